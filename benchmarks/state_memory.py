@@ -15,8 +15,8 @@ COMMON = ("--no-report", "--nprocs", 1)
 def states_step(folder: Path, method: str, n_subjects: int) -> None:
     """That step alone. The tests of edges are a step of their own, which keeps to ``--mem``."""
     from bids_dfc.interfaces.group import GroupNode
-    from bids_dfc.methods.registry import merge_settings
     from bids_dfc.workflows.group import GroupLevel
+    from bids_dfc.workflows.registry import merge_settings
 
     flags = {"states": 4, "state_method": method, "state_surrogates": 1}
     flags["participant_label"] = [f"{subject:04d}" for subject in range(n_subjects)]

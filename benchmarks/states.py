@@ -19,7 +19,7 @@ def hmmlearn_fit(start, runs, implementation):
     import numpy as np
     from hmmlearn.hmm import GaussianHMM
 
-    from bids_dfc.networks.hmm import PRIOR_STEPS, PRIOR_VOLUMES
+    from bids_dfc.states.hmm import PRIOR_STEPS, PRIOR_VOLUMES
 
     peer = GaussianHMM(
         N_STATES,
@@ -40,8 +40,8 @@ def hmmlearn_fit(start, runs, implementation):
 def hmm_row() -> Row:
     import numpy as np
 
-    from bids_dfc.networks.hmm import baum_welch, viterbi
-    from bids_dfc.networks.hmm_states import random_start
+    from bids_dfc.states.hmm import baum_welch, viterbi
+    from bids_dfc.states.hmm_states import random_start
 
     rng = np.random.default_rng(0)
     runs = simulated(rng)
@@ -62,8 +62,8 @@ def leida_row() -> Row:
     import numpy as np
     from dfckit.connectivity.leida import analytic_phase, leading_phase_eigenvectors
 
-    from bids_dfc.networks.leida import leading_eigenvectors
     from bids_dfc.signals.phases import phasors
+    from bids_dfc.states.leida import leading_eigenvectors
 
     x = np.random.default_rng(0).normal(size=(N_VOLUMES, 100))
     ours_s, ours = best_time(lambda: leading_eigenvectors(phasors(x, margin=0)), repeats=9)

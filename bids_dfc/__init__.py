@@ -8,7 +8,7 @@ from bids_dfc.version import __version__ as __version__
 # Imported on first use, so that ``bids-dfc --help`` loads no scientific library.
 _EXPORTS = {
     "Dynamics": "dynamics",
-    "build_workflow": "workflows.nesting",
+    "build_workflow": "api.workflow",
     "conditional_correlation": "connectivity.dcc.pairs",
     "edge_glm": "connectivity.edges",
     "edge_series": "connectivity.edges",
@@ -16,9 +16,9 @@ _EXPORTS = {
     "fls_coefficients": "connectivity.fls.regression",
     "graph_metrics": "networks.metrics",
     "jackknife_correlation": "connectivity.jackknife",
-    "load": "io.derivatives.dynamics_file",
+    "load": "api.dynamics",
     "phase_coherence": "connectivity.phase",
-    "results": "reports.results",
+    "results": "api.results",
     "sliding_correlation": "connectivity.correlation",
     "sliding_granger": "connectivity.granger.pairs",
     "sliding_partial_correlation": "connectivity.partial",

@@ -3,7 +3,7 @@
 import errno
 import traceback
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 
 _CANNOT_WRITE = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG}
@@ -46,12 +46,37 @@ class WriteError(DfcError):
 
 
 @dataclass(frozen=True)
-class Problem:
-    """A failure or a warning about one run or cohort, in a form that crosses processes."""
+class Message:
+    """What a user is told about a file, run or cohort, in a form that crosses processes."""
 
     where: str
     text: str
-    exit_status: int = 0
+    is_printed: bool = field(default=False, kw_only=True, compare=False)
+
+
+@dataclass(frozen=True)
+class Bearing:
+    """The findings of a cohort that a caution must stand beside. None is any test, or session."""
+
+    test: str | None = None
+    session: str | None = None
+
+    def covers(self, test: str, session: str | None) -> bool:
+        return self.test in (None, test) and self.session in (None, session)
+
+
+@dataclass(frozen=True)
+class Caution(Message):
+    """Any warning: the work goes on, and the user must know."""
+
+    bears_on: Bearing | None = None
+
+
+@dataclass(frozen=True)
+class Problem(Message):
+    """A failure that costs one run or step. ``details`` is its traceback."""
+
+    exit_status: int = DataError.exit_status
     details: str = ""
 
     @classmethod
@@ -80,6 +105,10 @@ def explain(error: BaseException) -> DfcError:
     )
 
 
-def exit_status(problems: Iterable[Problem]) -> int:
-    """The gravest status among the problems; 0 if all are warnings."""
-    return max((problem.exit_status for problem in problems), default=0)
+def problems_among(messages: Iterable[Message]) -> list[Problem]:
+    return [message for message in messages if isinstance(message, Problem)]
+
+
+def exit_status(messages: Iterable[Message]) -> int:
+    """That of the gravest problem; 0 if there are only cautions."""
+    return max((problem.exit_status for problem in problems_among(messages)), default=0)

@@ -8,13 +8,32 @@ WHOLE_RUN, MISSING = "all", "n/a"
 CORRECTIONS = {"fdr": "FDR", "maxt": "max-T", "nbs": "NBS", "tfnbs": "threshold-free NBS"}
 """Each gives a statistic ``p<correction>``. The network-based ones are for edges alone."""
 STRICTEST_FIRST = sorted(CORRECTIONS, key="fdr".__eq__)
+FDR_ONLY, WITH_MAX_T = ("fdr",), ("fdr", "maxt")
+
+
+@dataclass(frozen=True)
+class Element:
+    """What the tests of one family run over. ``keys`` are the columns that name one,
+    and ``pattern`` makes that name of them. Families of a ``detail`` are never main findings."""
+
+    noun: str
+    keys: tuple[str, ...] = ()
+    pattern: str = "{}"
+    is_detail: bool = False
+
+
+EDGE = Element("edge", ("region1", "region2"), "{} with {}")
+VOXEL = Element("voxel", ("x", "y", "z"), "at ({:.0f}, {:.0f}, {:.0f}) mm")
+WHOLE_BRAIN = Element("row", (), "whole brain")
+REGION = Element("region", ("region",), is_detail=True)
+METRIC, NETWORK = Element("metric", ("metric",)), Element("network", ("network",))
+NETWORK_PAIR = Element("network pair", ("network1", "network2"), "{} with {}")
 
 
 @dataclass(frozen=True)
 class Feature:
     """One statistic of a measure. In ``unit``, ``{}`` stands for the measure's own.
 
-    In a long table, the ``keys`` columns identify a row and each of ``values`` is tested.
     With ``conditions_only`` it is not written for the whole run.
 
     Among the findings, one that ``is_main`` leads and one that is not calibrated is set aside.
@@ -30,23 +49,40 @@ class Feature:
     fisher_z: bool = False
     is_main: bool = False
     conditions_only: bool = False
-    keys: tuple[str, ...] = ()
-    values: tuple[str, ...] = ()
     is_level: bool = False
     is_calibrated: bool = True
     caution: str = ""
     null_bias: float = 0.0
     less_whole_run: bool = False
 
-    def scale(self, own: str) -> str:
+    def scale(self, measure_unit: str) -> str:
         """What a file of it holds, for a measure on this scale."""
-        return self.unit.format(own) or self.name
+        return self.unit.format(measure_unit) or self.name
 
     def sidecar(self) -> dict[str, Any]:
         """The fields that send a file through the group engine."""
-        declared: dict[str, Any] = {"ZeroIsNull": self.zero_is_null, "FisherZ": self.fisher_z}
-        declared |= {"Keys": self.keys, "Values": self.values} if self.values else {}
+        declared = {"ZeroIsNull": self.zero_is_null, "FisherZ": self.fisher_z}
         return {"GroupFeature": declared} if self.is_tested else {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table(Feature):
+    """A long table. The ``keys`` columns identify a row, and each of ``values`` is a feature.
+
+    A row is the first of the ``elements`` for which it has a key, or else the whole brain. Rows of
+    one element that share their other keys are a family, and get the ``corrections``. The values
+    of a table ``over_thresholds`` are first averaged over the thresholds that all runs share.
+    """
+
+    keys: tuple[str, ...]
+    values: Mapping[str, Feature]
+    elements: tuple[Element, ...] = ()
+    corrections: tuple[str, ...] = FDR_ONLY
+    over_thresholds: bool = False
+
+    def sidecar(self) -> dict[str, Any]:
+        layout = {"Keys": self.keys, "Values": list(self.values)}
+        return {key: declared | layout for key, declared in super().sidecar().items()}
 
 
 @dataclass(frozen=True)
@@ -100,6 +136,23 @@ SPREAD = Feature(
     caution="Stationary signals differ in this too, if their static connectivity, spectra, length "
     "or censoring differ. Report excess variability.",
 )
+VARIABILITY = Table(
+    "excess variability",
+    zero_is_null=True,
+    keys=("network1", "network2", "condition"),
+    values={"excess": EXCESS},
+    elements=(NETWORK_PAIR,),
+)
+GRAPH = Table(
+    "network metrics",
+    keys=("metric", "region", "condition"),
+    values={
+        "mean": Feature("the mean of graph metrics", is_main=True, is_level=True),
+        "variance": replace(SPREAD, name="the variance of graph metrics"),
+    },
+    elements=(REGION, METRIC),
+    over_thresholds=True,
+)
 
 
 def summaries(zero_is_null: bool = False, fisher_z: bool = False) -> dict[str, Feature]:
@@ -107,7 +160,6 @@ def summaries(zero_is_null: bool = False, fisher_z: bool = False) -> dict[str, F
     level = Feature(
         "static connectivity", "{}", True, zero_is_null, fisher_z, is_main=True, is_level=True
     )
-    keys, values = ("metric", "region", "condition"), ("mean", "variance")
     return {
         "static": level,
         "mean": replace(level, name="mean connectivity"),
@@ -116,11 +168,6 @@ def summaries(zero_is_null: bool = False, fisher_z: bool = False) -> dict[str, F
         "std": replace(SPREAD, name="SD over time", unit="SD over time ({})"),
         "cv": replace(SPREAD, name="coefficient of variation", unit=""),
         "pvariance": Feature("surrogate p of the variance", "p", is_tested=False),
-        "variability": Feature(
-            "excess variability",
-            zero_is_null=True,
-            keys=("network1", "network2", "condition"),
-            values=("excess",),
-        ),
-        "graph": Feature("network metrics", keys=keys, values=values),
+        "variability": VARIABILITY,
+        "graph": GRAPH,
     }

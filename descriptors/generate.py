@@ -7,9 +7,9 @@ from typing import Any
 
 from bids_dfc.cli.parser import build_parser
 from bids_dfc.errors import DataError, NothingFoundError, UsageError, WriteError
-from bids_dfc.methods.registry import declared_options
 from bids_dfc.settings import values
 from bids_dfc.version import __version__
+from bids_dfc.workflows.registry import declared_options
 
 DESCRIPTOR = Path(__file__).with_name("bids-dfc.json")
 _PATH_PARSERS = (values.existing_file, values.existing_folder)

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from bids_dfc.cli.parser import default_text, help_text
-from bids_dfc.methods.presets import PRESETS
-from bids_dfc.methods.registry import declared_options
 from bids_dfc.settings.option import Option, flag
+from bids_dfc.workflows.registry import declared_options
+from bids_dfc.workflows.registry.presets import PRESETS
 
 PAGE = Path(__file__).with_name("options.md")
 MARK = "<!-- The rest of this page is written by docs/make_options_page.py. -->\n"

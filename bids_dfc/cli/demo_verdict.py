@@ -6,19 +6,20 @@ from pathlib import Path
 import numpy as np
 
 from bids_dfc.dynamics import to_edges
+from bids_dfc.io.derivatives.findings_file import FINDING
 from bids_dfc.io.derivatives.results import beside
 from bids_dfc.io.derivatives.tsv import read_matrix
 from bids_dfc.measures import MISSING
-from bids_dfc.methods.registry import whole_report
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.words import counted, listed
 from bids_dfc.simulate.activity import COUPLED_NETWORKS, DECOY_NETWORK, SWITCHING_NETWORKS
+from bids_dfc.workflows.registry.reports import whole_report
 
 
 def verdict(output_dir: Path, planted: bool) -> str:
     source = GroupSource(output_dir, "main", whole_report())
     if not planted:
-        n_found = int((source.findings.rows["verdict"] == "finding").sum())
+        n_found = sum(row.verdict == FINDING for row in source.findings.rows)
         end = "No effect was found, as it should be."
         if n_found:
             end = f"An effect was found all the same: {counted(n_found, 'false finding')}."
@@ -51,7 +52,7 @@ def _count(source: GroupSource, inside: np.ndarray, test: str, desc: str) -> tup
 
 
 def _between(source: GroupSource, first: object, second: object) -> np.ndarray:
-    networks = source.regions(source.tests("relmat.tsv")[0])[0].networks
+    networks = source.regions(source.tests("relmat.tsv")[0].t)[0].networks
     joined = np.outer(np.isin(networks, np.array(first)), np.isin(networks, np.array(second)))
     return to_edges(joined | joined.T, False)
 

@@ -6,9 +6,9 @@ from bids_dfc.cli.console import command
 from bids_dfc.cli.environment import loading_libraries, prepare_environment
 from bids_dfc.cli.parser import build_parser
 from bids_dfc.errors import exit_status
-from bids_dfc.methods.registry import merge_settings
 from bids_dfc.settings.values import folder
-from bids_dfc.workflows.outcome import print_problems
+from bids_dfc.workflows.outcome import print_messages
+from bids_dfc.workflows.registry import merge_settings
 
 
 @command
@@ -23,6 +23,6 @@ def main(argv: Sequence[str]) -> int:
         from bids_dfc.workflows.levels import run_level
 
     outcome = run_level(level, input_dir, output_dir, settings)
-    print_problems(outcome.problems, settings.running.verbose)
+    print_messages(outcome.messages, settings.running.verbose)
     print(outcome.summary)
-    return exit_status(outcome.problems)
+    return exit_status(outcome.messages)

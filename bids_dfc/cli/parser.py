@@ -6,11 +6,11 @@ import difflib
 from typing import Any, NoReturn
 
 from bids_dfc.errors import UsageError
-from bids_dfc.methods.presets import PRESETS
-from bids_dfc.methods.registry import declared_options, option_groups
 from bids_dfc.settings.option import Option, flag
 from bids_dfc.settings.values import integer
 from bids_dfc.version import __version__
+from bids_dfc.workflows.registry import catalogue, declared_options
+from bids_dfc.workflows.registry.presets import PRESETS
 
 MOST_USED = (
     *("analyses", "participant_label", "input_pattern", "tr", "raw_dir", "atlas", "denoise"),
@@ -67,8 +67,9 @@ def build_parser() -> Parser:
     parser.add_argument("analysis_level", choices=("participant", "group"), help="which level")
     group = parser.add_argument_group("What most studies need")
     parser.option(group, "preset", choices=tuple(PRESETS), help="a paper's settings")
+    declared_by_name = declared_options()
     for name in MOST_USED:
-        parser.option(group, name, **_keywords(declared_options()[name]))
+        parser.option(group, name, **_keywords(declared_by_name[name]))
     group = parser.add_argument_group("Settings in a file")
     parser.option(
         group,
@@ -76,7 +77,7 @@ def build_parser() -> Parser:
         metavar="FILE.toml",
         help="options as TOML keys; flags beat the file, which beats the preset",
     )
-    for options in option_groups():
+    for options in catalogue().option_groups:
         group = parser.add_argument_group(options.__doc__)
         for name, declared in options.options.items():
             if name not in MOST_USED:

@@ -1,32 +1,47 @@
-"""The node of a step that works on a cohort."""
+"""The node of a step of the group level."""
 
-import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+from nipype.interfaces.base import Bunch
+
+from bids_dfc.group.cohort import GroupJob
+from bids_dfc.group.results import Ledger
 from bids_dfc.interfaces.node import SOFTWARE, StepNode
-from bids_dfc.io.derivatives.files import write_text
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import join_entities
-from bids_dfc.methods.common.cohort import Cohort
 from bids_dfc.settings.group import Group
 from bids_dfc.stopping import raise_if_stopped
 
 
-class GroupNode(StepNode):
-    """The writer starts with an unset ``ses``: ``out.named(ses=...)`` puts it first in the name."""
+class GroupNode(StepNode[GroupJob]):
+    """Besides its files it gives a ledger, also if it fails, and is given those of earlier steps.
 
-    def perform(self, job: Cohort) -> tuple[list[Path], list[str]]:
+    The writer starts with an unset ``ses``: ``out.named(ses=...)`` puts it first in the name.
+    """
+
+    def _run_interface(self, runtime: Bunch) -> Bunch:
+        self._results["ledger"] = Ledger(self.inputs.job.where, self.step.name, is_finished=False)
+        return super()._run_interface(runtime)
+
+    def perform(self, job: GroupJob) -> list[Path]:
         settings = job.settings.plain(job.settings.of_level("group") | {"random_seed"})
-        shared = {"Sources": list(job.runs), "Settings": settings, **SOFTWARE}
+        shared = {"Sources": sorted(job.runs), "Settings": settings, **SOFTWARE}
         # Hidden until the step ends well, so that a failure publishes no half-written file.
         unfinished = job.folder / f".{join_entities(job.entities)}.{self.step.name}"
         shutil.rmtree(unfinished, ignore_errors=True)
         unfinished.mkdir(parents=True)
-        out = Writer(unfinished, {"ses": None, **job.entities}, shared)
-        names = self.write(job, out, {*self.step.all_options(), *Group.options, "random_seed"})
+        earlier = [value for value in self.inputs.trait_get().values() if isinstance(value, Ledger)]
+        job = replace(
+            job,
+            settings=job.settings.only({*self.step.all_options(), *Group.options, "random_seed"}),
+            ledger=Ledger(job.where, self.step.name, cautions=job.cautions),
+            earlier=sorted(earlier, key=lambda ledger: (ledger.cohort, ledger.step)),
+        )
+        names = self.write(job, Writer(unfinished, {"ses": None, **job.entities}, shared))
         raise_if_stopped()
         files = [(unfinished / name).replace(job.folder / name) for name in names]
         unfinished.rmdir()
-        write_text(job.notes_folder / f"{self.step.name}.json", json.dumps(out.notes))
-        return files, out.warnings
+        self._results["ledger"] = job.ledger
+        return files

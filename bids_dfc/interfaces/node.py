@@ -1,12 +1,13 @@
 """A declared step as a nipype interface, with a typed port for each kind of file."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from nipype.interfaces.base import (
+    Bunch,
     DynamicTraitedSpec,
     File,
     SimpleInterface,
@@ -16,14 +17,15 @@ from nipype.interfaces.base import (
 )
 from threadpoolctl import threadpool_limits
 
-from bids_dfc.errors import Problem
-from bids_dfc.io.derivatives.results import result_at
+from bids_dfc.errors import Message, Problem
+from bids_dfc.io.derivatives.results import Results, result_at
 from bids_dfc.io.derivatives.writer import Writer
-from bids_dfc.methods.common.work import Job
-from bids_dfc.methods.declaration import Need, Step
+from bids_dfc.pipeline.job import Job
+from bids_dfc.pipeline.steps import Need, Step
 from bids_dfc.version import __version__
 
 SOFTWARE = {"SoftwareName": "bids-dfc", "SoftwareVersion": __version__}
+JobType = TypeVar("JobType", bound=Job)
 
 
 def output_port(ending: str) -> str:
@@ -34,7 +36,7 @@ def input_port(need: Need) -> str:
     return f"{need.step.name if need.step else 'stored'}_{output_port(need.ending)}"
 
 
-class StepNode(SimpleInterface):
+class StepNode(SimpleInterface, Generic[JobType]):
     """Reports failure as a value, so that it reaches the user from any scheduler.
 
     A step that fails leaves its files undefined, and those that need them then do nothing.
@@ -44,28 +46,30 @@ class StepNode(SimpleInterface):
     input_spec = output_spec = DynamicTraitedSpec
     _always_run = True
 
-    def __init__(self, step: Step, given: Mapping[str, Any] | None = None):
+    def __init__(self, step: Step, given: Mapping[str, object] | None = None):
+        """``given`` are values of its inputs. Any that is not among its ports becomes one."""
         super().__init__()
         self.step = step
-        ports = {input_port(need): _files(need.ending) for need in step.needs}
-        _add_ports(self.inputs, job=traits.Instance(Job), after=traits.Any(), **ports)
+        ports = {name: traits.Any() for name in ("after", *(given or ()))}
+        ports |= {input_port(need): _files(need.ending) for need in step.needs}
+        _add_ports(self.inputs, **ports | {"job": traits.Instance(Job)})
         self.inputs.trait_set(**given or {})
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A plain pickle would lose the types of the ports."""
         return type(self), (self.step, self.inputs.trait_get())
 
-    def memory_gb(self, job: Any) -> float:
+    def memory_gb(self, job: JobType) -> float:
         """The peak to ask for."""
         return self.step.work().memory_gb(job.seen_by(self.step))
 
-    def perform(self, job: Any) -> tuple[list[Path], list[str]]:
-        """Do the work, and return its files and warnings."""
+    def perform(self, job: JobType) -> list[Path]:
+        """Do the work, and return its files."""
         raise NotImplementedError
 
-    def write(self, job: Any, out: Writer, options: Collection[str]) -> list[str]:
+    def write(self, job: JobType, out: Writer) -> list[str]:
         """Holds the work to its declaration, and returns the names of its files."""
-        self.step.work().write(replace(job, settings=job.settings.only(options)), out)
+        self.step.work().write(job, out)
         names = sorted(path.name for path in out.folder.iterdir())
         for name in names:
             if not name.endswith((".json", *(f"_{ending}" for ending in self.step.makes))):
@@ -74,26 +78,27 @@ class StepNode(SimpleInterface):
                 )
         return names
 
-    def _outputs(self) -> Any:
+    def _outputs(self) -> DynamicTraitedSpec:
         ports = {output_port(ending): _files(ending) for ending in self.step.makes}
-        return _add_ports(self.output_spec(), problems=traits.List(Problem), **ports)
+        ports |= {"messages": traits.List(Message), "ledger": traits.Any()}
+        return _add_ports(self.output_spec(), **ports)
 
-    def _run_interface(self, runtime: Any) -> Any:
-        job = self.inputs.job
+    def _run_interface(self, runtime: Bunch) -> Bunch:
         given = [getattr(self.inputs, input_port(need)) for need in self.step.needs]
-        self._results: dict[str, Any] = {"problems": []}
+        job = replace(self.inputs.job, cautions=[])
+        self._results["messages"] = []
         if all(map(isdefined, given)):
             try:
-                results = [result_at(Path(path)) for paths in given for path in paths]
+                results = Results(result_at(Path(path)) for paths in given for path in paths)
                 # More BLAS threads would oversubscribe the workers and change the rounding.
                 with threadpool_limits(1):
-                    files, warnings = self.perform(replace(job, results=results))
-                self._results = {"problems": [Problem(job.where, text) for text in warnings]} | {
-                    output_port(ending): [str(f) for f in files if f.name.endswith(f"_{ending}")]
-                    for ending in self.step.makes
-                }
+                    files = self.perform(replace(job, results=results))
+                self._results["messages"] = job.cautions
+                for ending in self.step.makes:
+                    made = [str(file) for file in files if file.name.endswith(f"_{ending}")]
+                    self._results[output_port(ending)] = made
             except Exception as error:
-                self._results = {"problems": [Problem.from_exception(error, job.where)]}
+                self._results["messages"] = [Problem.from_exception(error, job.where)]
         # nipype would store the whole environment, secrets included, in the work folder.
         runtime.environ = {"PATH": os.environ.get("PATH", "")}
         return runtime

@@ -11,23 +11,24 @@ from bids_dfc.io.derivatives.resolved import OWN_FILE
 from bids_dfc.io.derivatives.reuse import take_equal
 from bids_dfc.io.derivatives.staging import publish, staging_folder
 from bids_dfc.io.derivatives.writer import Writer
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.declaration import Step, with_parents
+from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.pipeline.steps import Step, with_parents
 from bids_dfc.version import FORMAT_VERSION, LEAN_FORMAT, __version__
 
 _LONG = ("Checksums", "CensoredVolumes", "Confounds")
 _BULKY = {"dynamics.h5", "graph.h5"}
 
 
-class RunNode(StepNode):
-    def perform(self, job: RunJob) -> tuple[list[Path], list[str]]:
+class RunNode(StepNode[RunJob]):
+    def perform(self, job: RunJob) -> list[Path]:
         wanted, other = expected_record(self.step, job), job.done_in.get(self.step.name)
         with staging_folder(job.output_dir, wanted) as folder:
             record = (other and take_equal(other, wanted, folder)) or self._make(
                 job, wanted, folder
             )
             publish(job.output_dir, folder, record, job.settings.running.overwrite)
-        return record.paths(job.output_dir), list(record.warnings)
+        job.warn(*record.warnings)  # those of a step that was done in another folder, too
+        return record.paths(job.output_dir)
 
     def _make(self, job: RunJob, wanted: Record, folder: Path) -> Record:
         work = self.step.work()
@@ -41,10 +42,9 @@ class RunNode(StepNode):
             **SOFTWARE,
         }
         out = Writer(folder, job.run.entities, about)
-        for warning in work.check(job):
-            out.warn(warning)
-        files = tuple(self.write(job, out, record.settings))
-        return replace(record, files=files, warnings=tuple(out.warnings))
+        work.check(job)
+        files = tuple(self.write(replace(job, settings=job.settings.only(record.settings)), out))
+        return replace(record, files=files, warnings=tuple(each.text for each in job.cautions))
 
     def _upstream(self, job: RunJob) -> dict[str, Any]:
         """What the steps before this one resolved, less the long lists of their own sidecars."""

@@ -1,36 +1,58 @@
-"""One run of input data, with everything that was matched to it."""
+"""One run of input data, with everything that was matched to it, and what reads its files."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from bids_dfc.errors import DataError
 from bids_dfc.io.access import first_bytes
-from bids_dfc.io.images.zeroed import zeroed_volumes
-from bids_dfc.io.names import filled, join_entities
+from bids_dfc.io.names import Name, filled, join_entities
+from bids_dfc.io.regions import Extracted, Regions
+from bids_dfc.io.series.formats import Block
+from bids_dfc.settings import Settings
 from bids_dfc.signals.clock import Clock
 
 
 @dataclass(frozen=True, eq=False)
 class SeriesLayout:
-    """How to read one time-series file. ``names`` is None if the file has none.
+    """How to read one time-series file. ``names`` is None if the file has none. ``read`` gives
+    all its numbers.
 
     AFNI leaves out a region without voxels, so its tables ``may_lack_regions``.
     """
 
+    read: Callable[[], Block]
     n_regions: int
     names: tuple[str, ...] | None
     skip_rows: int = 0
     skip_columns: int = 0
     transposed: bool = False
-    variable: str | None = None
     labels: Path | None = None
     may_lack_regions: bool = False
+
+    def signals(self) -> np.ndarray:
+        """Volumes x regions, as stored."""
+        values = self.read().values[self.skip_rows :, self.skip_columns :]
+        return values.T if self.transposed else values
 
     @property
     def region_names(self) -> tuple[str, ...]:
         return self.names or tuple(str(number + 1) for number in range(self.n_regions))
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """What a run's data files hold. ``missing_rows`` are stored volumes that are n/a or 0."""
+
+    n_volumes: int
+    files: tuple[Path, ...] = ()
+    warnings: tuple[str, ...] = ()
+    missing_rows: tuple[int, ...] = ()
+    layouts: dict[str, SeriesLayout] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,9 +75,7 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """``kind`` is ``image`` (voxels), ``cifti`` (grayordinates) or ``series`` (regions).
-
-    An image is ``data[""]``; time series have one file, and one layout, per atlas label.
+    """An image is ``data[""]``; time series have one file, and one layout, per atlas label.
     ``sidecars`` are all the other files that were read to describe the run. ``variants`` tell
     each of ``data`` from other files that could hold it. In a file that joins several runs, this
     one's volumes are ``span``. ``spelled`` is its subject and session as paths write them.
@@ -63,7 +83,7 @@ class Run:
 
     root: Path
     entities: dict[str, str]
-    kind: str
+    reader: "Reader"
     data: dict[str, Path]
     clock: Clock
     space: str | None = None
@@ -95,6 +115,15 @@ class Run:
         matched = [path for path in (self.confounds, self.events, self.mask) if path]
         return [*self.data.values(), *matched, *self.sidecars]
 
+    def regions(self, settings: Settings) -> dict[str, Regions]:
+        """By atlas label. Raises what is wrong with them."""
+        by_atlas = self.reader.regions(self, settings)[0]
+        for label, regions in by_atlas.items():
+            if len(regions) < 2:
+                cause = f"{label} has one region, and connectivity needs two or more."
+                raise DataError(cause, "Give more regions.", self.data.get(label, self.path))
+        return by_atlas
+
     def own(self, path: Path) -> Path:
         """An option's file, with this run's ``{subject}`` and ``{session}``."""
         if (own := filled(path, self.spelled)) != path:
@@ -116,7 +145,53 @@ class Run:
     def zeroed(self) -> np.ndarray:
         """The places on the clock of an image's volumes that are 0 throughout. It may read the
         whole file, so it is left until censoring asks, and then travels with the run."""
-        if self.kind == "series":
-            return np.zeros(0, int)
-        found = zeroed_volumes(self.path, self.kind == "cifti", self.history.may_zero_volumes)
-        return self.stored[found[slice(*self.span)]]
+        return self.reader.zeroed(self)
+
+
+class Reader(ABC):
+    """One kind of input file. Its subclasses are in ``io.readers``.
+
+    ``holds`` says what is in it, for messages: voxels, regions already, or neither (a surface).
+    """
+
+    extensions: tuple[str, ...]
+    holds: str
+    has_voxels = has_regions = False
+
+    @abstractmethod
+    def takes(self, name: Name) -> bool:
+        """Whether a file with one of its extensions holds BOLD data, by its BIDS name."""
+
+    @abstractmethod
+    def n_volumes(self, path: Path) -> int:
+        """Of the whole file; of a table, its rows."""
+
+    def content(self, path: Path, span: tuple[int, int | None]) -> Content:
+        return Content(len(range(self.n_volumes(path))[slice(*span)]))
+
+    def time_step(self, path: Path) -> tuple[float, str] | None:
+        """What the file's own header says of the TR, with its unit."""
+        return None
+
+    def zeroed(self, run: Run) -> np.ndarray:
+        return np.zeros(0, int)
+
+    @abstractmethod
+    def regions(self, run: Run, settings: Settings) -> tuple[dict[str, Regions], list[str]]:
+        """By atlas label, with warnings. Quick: it checks a run before any work."""
+
+    @abstractmethod
+    def region_files(self, run: Run, settings: Settings) -> dict[str, Sequence[Path]]:
+        """By atlas, the files that define its regions: a change to them redoes the run."""
+
+    def own_regions(self, run: Run, settings: Settings) -> dict[str, Regions]:
+        """Of the atlases of which each subject has their own."""
+        return {}
+
+    @abstractmethod
+    def extract(self, run: Run, settings: Settings, kept: np.ndarray) -> dict[str, Extracted]:
+        """The signals of every atlas. Nothing depends on the volumes that are not ``kept``."""
+
+    @abstractmethod
+    def memory_bytes(self, run: Run, settings: Settings) -> int:
+        """The peak of :meth:`extract`, beyond the interpreter's own."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bids_dfc.io.derivatives.dynamics_file import load
+from bids_dfc.io.derivatives.dynamics_file import read_frames
 from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.tsv import read_columns
 from bids_dfc.reports.source import Source, one_per_run
@@ -48,7 +48,7 @@ def frame_masks(result: Result) -> tuple[np.ndarray, np.ndarray, dict[str, np.nd
     elif result.ending == _MAPS:
         time_s, valid, masks = (result.metadata[key] for key in ("Time", "Valid", "Masks"))
     else:
-        dynamics = load(result.path)
-        time_s, valid, masks = dynamics.time, dynamics.valid, dict(dynamics.masks)
+        frames, masks = read_frames(result.path)
+        time_s, valid = frames.time, frames.valid
     valid = np.asarray(valid, bool)
     return np.asarray(time_s), valid, {k: np.asarray(m, bool) & valid for k, m in masks.items()}

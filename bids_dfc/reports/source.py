@@ -1,27 +1,26 @@
 """Participant results, as the pages and the methods text read them."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+from bids_dfc.dynamics import Dynamics
+from bids_dfc.grouping import grouped
+from bids_dfc.io.derivatives.dynamics_file import load
 from bids_dfc.io.derivatives.records import Record
 from bids_dfc.io.derivatives.resolved import ResolvedRun, resolved_runs
-from bids_dfc.io.derivatives.results import Result, results_of, select
+from bids_dfc.io.derivatives.results import Result, results_of, typed_names
 from bids_dfc.io.derivatives.staging import is_whole
 from bids_dfc.io.names import join_entities
-from bids_dfc.reports.contents import Report
-from bids_dfc.reports.words import Glossary
-
-Key = TypeVar("Key", bound=Hashable)
-Item = TypeVar("Item")
+from bids_dfc.reports.contents import WholeReport
 
 
 class Source:
     """The finished steps of some runs."""
 
-    def __init__(self, output_dir: Path, records: Iterable[Record], report: Report):
-        self.output_dir, self.report, self.glossary = output_dir, report, Glossary(report)
+    def __init__(self, output_dir: Path, records: Iterable[Record], report: WholeReport):
+        self.output_dir, self.report, self.glossary = output_dir, report, report.glossary
         self.records = [r for r in records if is_whole(output_dir, r)]
         self.results = results_of(output_dir, self.records)
         self._names: dict[tuple[str | None, str], dict[str, str]] = {}
@@ -29,14 +28,15 @@ class Source:
     def typed(self, task: str | None, key: str, label: str) -> str:
         """The name behind a ``cond`` or ``contrast`` label, or behind a difference of two."""
         if (task, key) not in self._names:
-            field = "Condition" if key == "cond" else "Contrast"
-            named = (r for r in self.results if r.entities.get("task") == task)
-            examples = {r.entities[key]: r for r in named if key in r.entities}
-            self._names[task, key] = {k: r.metadata.get(field) or k for k, r in examples.items()}
+            of_task = (result for result in self.results if result.entities.get("task") == task)
+            self._names[task, key] = typed_names(of_task, key)
         return " - ".join(self._names[task, key].get(part, part) for part in label.split(" - "))
 
     def select(self, ending: str, **entities: str | None) -> list[Result]:
-        return select(self.results, ending, **entities)
+        return self.results.select(ending, **entities)
+
+    def dynamics(self, result: Result) -> Dynamics:
+        return load(result.path, self.report.remake)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -59,13 +59,6 @@ class Source:
         return sorted({record.run_name for record in self.records})
 
 
-def grouped(results: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    groups: dict[Key, list[Item]] = {}
-    for result in results:
-        groups.setdefault(key(result), []).append(result)
-    return groups
-
-
 def one_per_run(results: Iterable[Result]) -> list[Result]:
     return [same[0] for same in grouped(results, lambda result: result.run_name).values()]
 
@@ -74,7 +67,3 @@ def across_runs(results: Iterable[Result]) -> dict[str, list[Result]]:
     """The same file of each run of a session and task, by the name that they share."""
     unset = dict.fromkeys(("acq", "ce", "rec", "dir", "run"))
     return grouped(results, lambda result: join_entities(result.entities | unset))
-
-
-def stated(results: list[Result], key: str) -> list[float]:
-    return [value for result in results if (value := result.metadata.get(key)) is not None]

@@ -1,6 +1,7 @@
 """From result tables to the sortable tables of a page."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,11 @@ _TEXT_COLUMNS = (
 )
 
 
-def read_frame(path: Path) -> pd.DataFrame:
-    """Labels stay text, also those such as ``01`` and ``NA``; a missing label is ``n/a``."""
+def read_frame(path: Path, typed: Callable[[str, str], str] | None = None) -> pd.DataFrame:
+    """Labels stay text, also those such as ``01`` and ``NA``; a missing label is ``n/a``.
+
+    ``typed`` gives the name behind a label of ``cond`` or ``contrast``.
+    """
     frame = pd.read_csv(
         path,
         sep="\t",
@@ -36,6 +40,11 @@ def read_frame(path: Path) -> pd.DataFrame:
         if not pd.api.types.is_numeric_dtype(frame[name]):
             labels = frame[name].fillna(MISSING)
             frame[name] = labels.map({label: cell_text(str(label)) for label in labels.unique()})
+    for column, key in (("condition", "cond"), ("contrast", "contrast")):
+        if typed and column in frame:
+            frame[column] = frame[column].map(
+                {label: typed(key, label) for label in frame[column].unique()}
+            )
     return frame
 
 

@@ -8,13 +8,7 @@ from bids_dfc.settings import values as v
 ENTITIES = {"subject": "sub", "session": "ses", "task": "task", "run": "run", "atlas": "atlas"}
 OWN = re.compile(r"\{(subject|session)\}")
 WILDCARD = re.compile(rf"(\*|\{{(?:{'|'.join(ENTITIES)})\}})")
-IMAGE_EXTENSIONS = (".dtseries.nii", ".nii.gz", ".nii", ".img", ".img.gz")
-SERIES_EXTENSIONS = (".tsv", ".csv", ".txt", ".1D", ".1d", ".npy", ".mat", ".ptseries.nii")
 _MOST_WILDCARDS_IN_A_NAME = 6
-
-
-def data_extension(name: str) -> str | None:
-    return next(filter(name.endswith, (*SERIES_EXTENSIONS, *IMAGE_EXTENSIONS)), None)
 
 
 def input_pattern(text: str) -> str:
@@ -30,9 +24,6 @@ def input_pattern(text: str) -> str:
         raise ValueError("keep placeholders apart, and write one */ for each folder")
     if max(len(WILDCARD.findall(part)) for part in parts) > _MOST_WILDCARDS_IN_A_NAME:
         raise ValueError(f"use at most {_MOST_WILDCARDS_IN_A_NAME} placeholders and * in one name")
-    if not data_extension(pattern):
-        endings = " ".join((*SERIES_EXTENSIONS, *IMAGE_EXTENSIONS))
-        raise ValueError(f"end it with the files' extension, one of {endings}")
     return pattern
 
 

@@ -66,7 +66,7 @@ def run_on_cluster(workflow: Workflow, nodes: list[Node], running: Running, on_e
     def on_status(node: Node, status: str) -> None:
         raise_if_stopped()
         if status == "end":
-            on_end(node, node.result.outputs.problems)
+            on_end(node, node.result.outputs.messages)
         elif status == "exception":
             crashed.append(node)
             on_end(node, [_lost_job(node, work_dir / workflow.name / "batch")])

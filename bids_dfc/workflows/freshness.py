@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from bids_dfc.errors import DfcError
+from bids_dfc.grouping import grouped
 from bids_dfc.interfaces.participant import input_fingerprints
 from bids_dfc.io.derivatives.configuration import Configuration, stored_configuration
 from bids_dfc.io.derivatives.dataset import typed
@@ -20,13 +21,12 @@ from bids_dfc.io.discovery.rendering import choose_rendering
 from bids_dfc.io.discovery.selection import select_runs
 from bids_dfc.io.names import join_entities, variant_of
 from bids_dfc.io.tables.table import some
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.registry import analyses, chosen_methods, declared_options, merge_settings
-from bids_dfc.reports.source import grouped
+from bids_dfc.pipeline.run_job import RunJob
 from bids_dfc.settings import Settings
 from bids_dfc.settings.inputs import FINDING_INPUTS, Regions, Selection
 from bids_dfc.settings.option import Option, flag
 from bids_dfc.workflows.planning import with_inputs
+from bids_dfc.workflows.registry import catalogue, declared_options, merge_settings
 
 
 @dataclass
@@ -135,7 +135,7 @@ class _Input:
         given |= {name: typed_now[name] for name in chosen if name in typed_now}
         self.lost = [name for name, raw in given.items() if not _is_readable(known[name], raw)]
         given = {name: raw for name, raw in given.items() if name not in self.lost}
-        given["analyses"] = [name for name in saved.analyses if name in analyses()]
+        given["analyses"] = [name for name in saved.analyses if name in catalogue().analyses]
         self._settings, self._subjects = merge_settings(given), asked.selection.participant_label
         self._dataset: Dataset | None = None
         with suppress(DfcError, OSError):
@@ -168,12 +168,12 @@ class _Input:
         if not (files := [f for f in files if self._dataset.listing.variant(f) in variants]):
             return None
         settings, has_regions = self._settings, any("atlas" in own.inputs for own in records)
-        wants_voxels = any(method.needs_images for method in chosen_methods(settings))
+        wants_voxels = any(method.needs_images for method in catalogue().chosen(settings))
         try:
             rendering = choose_rendering(files, settings, wants_voxels)
             run = describe_run(self._dataset, rendering, settings, wants_voxels)
             has_regions &= Regions.options.keys().isdisjoint(self.lost)
-            job = with_inputs(RunJob(run, settings, Path()), has_regions)
+            job = with_inputs(RunJob(run, settings, Path(), catalogue=catalogue()), has_regions)
             if not any(
                 differences(own.inputs, input_fingerprints(job, own.settings)) for own in records
             ):

@@ -4,30 +4,42 @@ import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from bids_dfc.errors import DataError, NothingFoundError, Problem, UsageError, exit_status
+from bids_dfc.errors import (
+    Caution,
+    DataError,
+    Message,
+    NothingFoundError,
+    UsageError,
+    exit_status,
+)
+from bids_dfc.group.cohort import Cohort, Study
+from bids_dfc.group.covariates import Sources, subject_list
+from bids_dfc.group.model import CohortModel
+from bids_dfc.group.steps import FINDINGS, shared_steps
+from bids_dfc.grouping import grouped
 from bids_dfc.interfaces.group import GroupNode
 from bids_dfc.io.derivatives import dataset
 from bids_dfc.io.derivatives.files import writing_in
 from bids_dfc.io.derivatives.locks import locked
 from bids_dfc.io.derivatives.records import Record, differences, subject_records
 from bids_dfc.io.derivatives.resolved import ResolvedRun, resolved_runs
-from bids_dfc.io.derivatives.results import Result, results_of
+from bids_dfc.io.derivatives.results import Result, Results, results_of, typed_names
+from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.io.derivatives.staging import is_whole
 from bids_dfc.io.discovery import find_participants, phenotype_roots
-from bids_dfc.methods.common.cohort import Cohort, by_entity, gather_cohort
-from bids_dfc.methods.common.covariates import subject_list
-from bids_dfc.methods.declaration import with_parents
-from bids_dfc.methods.inference.findings import write_findings
-from bids_dfc.methods.registry import methods
-from bids_dfc.reports.source import grouped
+from bids_dfc.io.regions import Regions
+from bids_dfc.pipeline.steps import with_parents
 from bids_dfc.reports.words import counted, listed
 from bids_dfc.settings import Settings
+from bids_dfc.settings.inputs import Phenotypes
 from bids_dfc.workflows.freshness import check_freshness
 from bids_dfc.workflows.graph import JobSteps
 from bids_dfc.workflows.outcome import Outcome, announce
 from bids_dfc.workflows.poor_runs import poor_runs
-from bids_dfc.workflows.reports import as_warnings, report_group
+from bids_dfc.workflows.registry import catalogue
+from bids_dfc.workflows.reports import report_group
 
 _ALSO_SAVED = {"random_seed", "participant_label", "session_label", "task_label", "run_index"}
 
@@ -36,7 +48,6 @@ class GroupLevel:
     """Made before anything is written. Files gather in a hidden folder that ends in ``staging``."""
 
     title = "Group level"
-    cohorts: Sequence[Cohort] = ()
 
     def __init__(
         self, input_dir: Path, output_dir: Path, settings: Settings, staging: str = "partial"
@@ -51,15 +62,62 @@ class GroupLevel:
         warnings = [*fresh.warnings, *_unchecked(runs)]
         current = {name: run for name, run in runs.items() if name not in fresh.left_out}
         left_out = fresh.left_out | poor_runs(current, settings.group, warnings)
-        self.problems = [Problem(str(output_dir), text) for text in warnings]
+        self.messages: list[Message] = [Caution(str(output_dir), text) for text in warnings]
         used = [record for record in records if record.run_name not in left_out]
         results = _whole_results(output_dir, used, warnings)
-        shared = settings, output_dir, self._staged, table, runs, left_out, roots
-        self.cohorts = [
-            gather_cohort(dict(key), own, *shared)
-            for key, own in grouped(results, _cohort_of).items()
+        self.cohorts = []
+        for entities, files in grouped(results, _cohort_of).items():
+            used_runs = {name: runs[name] for name in sorted({file.run_name for file in files})}
+            sources = Sources(
+                table, roots, list(used_runs.values()), settings[Phenotypes].missing_codes
+            )
+            signals, task = Results(files).select("signals.h5"), dict(entities).get("task")
+            cohort = Cohort(
+                **self._shared(used_runs),
+                entities=dict(entities),
+                results=Results(files),
+                model=CohortModel(settings.group, files, sources),
+                regions=read_signals(signals[0].path).extracted.regions
+                if signals
+                else Regions.named(()),
+                left_out_runs={
+                    name: (runs[name], reason)
+                    for name, reason in left_out.items()
+                    if runs[name].entities.get("task") == task
+                },
+                typed_names={key: typed_names(files, key) for key in ("cond", "contrast")},
+            )
+            self.cohorts.append(cohort)
+        self.jobs = self.all_jobs = [*map(self._checked_steps, self.cohorts), self._findings()]
+
+    def _checked_steps(self, cohort: Cohort) -> JobSteps:
+        declared = shared_steps(cohort)
+        for method in cohort.catalogue.methods:
+            declared += (
+                method.group_steps(cohort.settings, cohort.results) if method.group_steps else ()
+            )
+        steps = [
+            step
+            for step in with_parents(declared)
+            if step.is_last or any(need.step or cohort.needed(need) for need in step.needs)
         ]
-        self.jobs = self.all_jobs = list(map(_checked_steps, self.cohorts))
+        steps.sort(key=lambda step: step.is_last)
+        for step in steps:
+            step.work().check(checked := cohort.seen_by(step))
+            self.messages += checked.cautions
+        return JobSteps(cohort, steps, GroupNode)
+
+    def _findings(self) -> JobSteps:
+        runs = {name: run for cohort in self.cohorts for name, run in cohort.runs.items()}
+        cohorts = [replace(cohort, results=Results()) for cohort in self.cohorts]
+        return JobSteps(
+            Study(**self._shared(runs), cohorts=cohorts), [FINDINGS], GroupNode, gathers=True
+        )
+
+    def _shared(self, runs: Mapping[str, ResolvedRun]) -> dict[str, Any]:
+        """The fields of any job of this level."""
+        folders = {"output_dir": self.output_dir, "folder": self._staged}
+        return {"catalogue": catalogue(), "settings": self.settings, "runs": runs, **folders}
 
     def _place(self, output_dir: Path, settings: Settings, staging: str) -> None:
         self.output_dir, self.settings, name = output_dir, settings, settings.group.group_name
@@ -68,12 +126,12 @@ class GroupLevel:
 
     def describe(self) -> str:
         return "\n".join(
-            f"{todo.job.where}: {len(by_entity(todo.job.results, 'sub'))} subjects; "
+            f"{todo.job.where}: {len(cohort.model.subjects)} subjects; "
             + ", ".join(step.name for step in todo.steps)
-            for todo in self.jobs
+            for cohort, todo in zip(self.cohorts, self.jobs, strict=False)
         )
 
-    def run(self, work: Callable[[], list[Problem]]) -> Outcome:
+    def run(self, work: Callable[[], list[Message]]) -> Outcome:
         """``work`` runs the jobs, and their files then replace the earlier ones."""
         output_dir, settings = self.output_dir, self.settings
         final, staged = self._final, self._staged
@@ -83,10 +141,8 @@ class GroupLevel:
             staged.mkdir(exist_ok=True)
             try:
                 _recover(staged, final)
-                problems = announce(self.problems, settings.running.verbose) + work()
-                with as_warnings(Outcome("", problems), output_dir):
-                    write_findings(self.cohorts)
-                is_replaced = _replace_folder(staged, final, problems)
+                messages = announce(self.messages, settings.running.verbose) + work()
+                is_replaced = _replace_folder(staged, final, messages)
             finally:
                 shutil.rmtree(staged, ignore_errors=True)
         summary = f"The earlier results in {final} were left as they were."
@@ -94,7 +150,7 @@ class GroupLevel:
             summary = f"Group results are in {final}"
             saved = settings.plain(settings.of_level("group") | _ALSO_SAVED, full_paths=True)
             dataset.save_config(output_dir, f"group-{final.name}.toml", saved)
-        return self._report(Outcome(summary, problems))
+        return self._report(Outcome(summary, messages))
 
     def _report(self, outcome: Outcome) -> Outcome:
         return report_group(self.output_dir, self.settings, outcome)
@@ -136,9 +192,7 @@ def _unchecked(runs: Mapping[str, ResolvedRun]) -> list[str]:
     return [text] if older else []
 
 
-def _whole_results(
-    output_dir: Path, records: Sequence[Record], warnings: list[str]
-) -> list[Result]:
+def _whole_results(output_dir: Path, records: Sequence[Record], warnings: list[str]) -> Results:
     if not records:
         raise DataError("No run is left for the group level.", " ".join(warnings), output_dir)
     _refuse_mixed_settings(records, output_dir)
@@ -169,32 +223,15 @@ def _cohort_of(result: Result) -> tuple[tuple[str, str], ...]:
     return tuple((k, v) for k, v in result.entities.items() if k in ("task", "atlas", "space"))
 
 
-def _checked_steps(cohort: Cohort) -> JobSteps:
-    declared = (step for own in methods() if own.group_steps for step in own.group_steps(cohort))
-    steps = [
-        step
-        for step in with_parents(declared)
-        if any(need.step or cohort.needed(need) for need in step.needs)
-    ]
-    steps.sort(key=lambda step: step.is_last)
-    earlier = [step.output(step.makes[0]) for step in steps if step.makes and not step.is_last]
-    steps = [
-        replace(step, needs=[*step.needs, *earlier]) if step.is_last else step for step in steps
-    ]
-    for step in steps:
-        step.work().check(cohort.seen_by(step))
-    return JobSteps(cohort, steps, GroupNode)
-
-
 def _recover(staged: Path, final: Path) -> None:
     """Bring back the results of a job that was killed between the two renames below."""
     if staged.with_suffix(".old").is_dir() and not final.exists():
         staged.with_suffix(".old").rename(final)
 
 
-def _replace_folder(staged: Path, final: Path, problems: Sequence[Problem]) -> bool:
+def _replace_folder(staged: Path, final: Path, messages: Sequence[Message]) -> bool:
     """Results of two models never mix, and a failure never costs the earlier ones."""
-    if exit_status(problems) and final.exists():
+    if exit_status(messages) and final.exists():
         return False
     for unfinished in list(staged.glob(".*/")):
         shutil.rmtree(unfinished)

@@ -44,5 +44,5 @@ def run_level(level: str, input_dir: Path, output_dir: Path, settings: Settings)
         return run_groups(input_dir, output_dir, combinations)
     planned = plan_level(level, input_dir, output_dir, settings)
     if settings.running.dry_run:
-        return Outcome(planned.describe(), planned.problems)
+        return Outcome(planned.describe(), planned.messages)
     return planned.run(partial(execute, planned.title, planned.jobs, settings.running))

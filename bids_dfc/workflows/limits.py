@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from bids_dfc.errors import DataError, Problem, WriteError
+from bids_dfc.errors import Message, Problem, WriteError
 from bids_dfc.interfaces.participant import RunNode
 from bids_dfc.settings import Settings
 from bids_dfc.workflows.planning import RunPlan
@@ -16,19 +16,19 @@ _MARGIN = 1.5
 """Estimates err upwards, so a step that is less far over is run alone, with a warning."""
 
 
-def check_limits(plans: Sequence[RunPlan], settings: Settings, output_dir: Path) -> list[Problem]:
+def check_limits(plans: Sequence[RunPlan], settings: Settings, output_dir: Path) -> list[Message]:
     """A run that needs too much memory is marked as failed; a full disk has status 73."""
-    problems, available_gb = [], resources(settings.running).memory_gb
+    messages, available_gb = [], resources(settings.running).memory_gb
     # A scheduler gives each step the memory that it asks for.
     for plan in plans if settings.running.plugin == "local" else ():
         if not plan.failed and (problem := _memory_problem(plan, available_gb)):
-            plan.problems.append(problem)
-            problems.append(problem)
+            plan.messages.append(problem)
+            messages.append(problem)
     needed = sum(plan.disk_bytes for plan in plans if not plan.failed)
-    return problems + disk_problems(needed, output_dir)
+    return messages + disk_problems(needed, output_dir)
 
 
-def disk_problems(needed: int, output_dir: Path) -> list[Problem]:
+def disk_problems(needed: int, output_dir: Path) -> list[Message]:
     existing = next(folder for folder in (output_dir, *output_dir.parents) if folder.exists())
     free = shutil.disk_usage(existing).free
     if needed > free:
@@ -59,4 +59,4 @@ def _memory_problem(plan: RunPlan, available_gb: float) -> Problem | None:
         f"{available_gb:.2g} GB are available. Raise --mem or the job's memory, or choose a "
         "coarser atlas or a longer --step."
     )
-    return Problem(plan.job.where, text, DataError.exit_status)
+    return Problem(plan.job.where, text)

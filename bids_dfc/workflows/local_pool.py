@@ -19,12 +19,12 @@ from typing import Any
 from nipype import Node
 from nipype.pipeline.plugins.base import PluginBase
 
-from bids_dfc.errors import DataError, Problem
+from bids_dfc.errors import DataError, Message, Problem
 from bids_dfc.stopping import raise_if_stopped, stoppable
 from bids_dfc.workflows.resources import Resources
 from bids_dfc.workflows.work_folder import cannot_write_work
 
-OnEnd = Callable[[Node, Sequence[Problem]], None]
+OnEnd = Callable[[Node, Sequence[Message]], None]
 
 _SECONDS_TO_TIDY_UP = 5.0
 # A forked worker has the libraries loaded already; macOS's own do not survive a fork.
@@ -83,13 +83,13 @@ class LocalPlugin(PluginBase):
                 return node
         return None
 
-    def _end(self, node: Node, problems: Sequence[Problem], crashed: bool) -> None:
+    def _end(self, node: Node, messages: Sequence[Message], crashed: bool) -> None:
         self._ended.add(node)
-        self._on_end(node, problems)
+        self._on_end(node, messages)
         for follower in self._graph.successors(node) if crashed else ():
             if follower in self._waiting:
                 del self._waiting[follower]
-                self._end(follower, problems, crashed)
+                self._end(follower, messages, crashed)
 
 
 class _Worker(ProcessPoolExecutor):
@@ -119,7 +119,7 @@ def _start_worker() -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
 
 
-def _run_in_worker(node: Node) -> tuple[list[Problem], bool]:
+def _run_in_worker(node: Node) -> tuple[list[Message], bool]:
     with suppress(KeyboardInterrupt), stoppable():
         return _run_node(node)
     os._exit(128 + signal.SIGTERM)
@@ -131,15 +131,15 @@ def _die_with_parent() -> None:
     os._exit(1)
 
 
-def _run_node(node: Node) -> tuple[list[Problem], bool]:
-    """The node's problems, and whether it crashed and so left nothing for those that follow."""
+def _run_node(node: Node) -> tuple[list[Message], bool]:
+    """The node's messages, and whether it crashed and so left nothing for those that follow."""
     try:
-        problems, crashed = list(node.run().outputs.problems), False
+        messages, crashed = list(node.run().outputs.messages), False
     except Exception as error:
         # A step reports its own faults, so an OSError here is nipype's, in the work folder.
         if isinstance(error, OSError):
             cause, error = error, cannot_write_work(error, Path(node.base_dir))
             error.__cause__ = cause
-        problems, crashed = [Problem.from_exception(error, node.inputs.job.where)], True
+        messages, crashed = [Problem.from_exception(error, node.inputs.job.where)], True
     raise_if_stopped()
-    return problems, crashed
+    return messages, crashed

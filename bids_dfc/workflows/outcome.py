@@ -2,9 +2,9 @@
 
 import sys
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
 
-from bids_dfc.errors import Problem
+from bids_dfc.errors import Message, Problem
 
 _FILES_NAMED_IN_A_WARNING = 2
 
@@ -12,32 +12,31 @@ _FILES_NAMED_IN_A_WARNING = 2
 @dataclass(frozen=True)
 class Outcome:
     summary: str
-    problems: list[Problem]
+    messages: list[Message]
 
 
-class _Announced(Problem):
-    """Still counts towards the exit status, but is not printed again."""
-
-
-def announce(problems: Iterable[Problem], verbose: bool) -> list[Problem]:
+def announce(messages: Iterable[Message], verbose: bool) -> list[Message]:
     """Print now, ahead of long work. Put what this returns into the :class:`Outcome`."""
-    problems = list(problems)
-    print_problems(problems, verbose)
-    return as_announced(problems)
+    messages = list(messages)
+    print_messages(messages, verbose)
+    return as_announced(messages)
 
 
-def as_announced(problems: Iterable[Problem]) -> list[Problem]:
-    return [_Announced(*astuple(problem)) for problem in problems]
+def as_announced(messages: Iterable[Message]) -> list[Message]:
+    """They still count towards the exit status, but are not printed again."""
+    return [replace(message, is_printed=True) for message in messages]
 
 
-def print_problems(problems: Iterable[Problem], verbose: bool) -> None:
+def print_messages(messages: Iterable[Message], verbose: bool) -> None:
     """Warnings, then errors. Those that differ only in their file are told once."""
-    problems = list(problems)
-    told = {(item.where, item.text) for item in problems if isinstance(item, _Announced)}
-    alike: dict[tuple[bool, str], dict[str, Problem]] = {}
-    for problem in problems:
-        if (problem.where, problem.text) not in told:
-            alike.setdefault((bool(problem.exit_status), problem.text), {})[problem.where] = problem
+    messages = list(messages)
+    told = {(message.where, message.text) for message in messages if message.is_printed}
+    alike: dict[tuple[bool, str], dict[str, Message]] = {}
+    for message in messages:
+        if (message.where, message.text) not in told:
+            alike.setdefault((isinstance(message, Problem), message.text), {})[message.where] = (
+                message
+            )
     for (is_error, text), by_place in sorted(alike.items()):
         first, *others = sorted(by_place)
         lines = [f"{'error' if is_error else 'warning'}: {first}: {text}"]
@@ -45,6 +44,6 @@ def print_problems(problems: Iterable[Problem], verbose: bool) -> None:
         lines += [f"  also {where}" for where in named]
         if len(named) < len(others):
             lines.append(f"  and {len(others) - len(named)} more")
-        if verbose and by_place[first].details:
-            lines.append(by_place[first].details)
+        if verbose and isinstance(problem := by_place[first], Problem) and problem.details:
+            lines.append(problem.details)
         print("\n".join(lines), file=sys.stderr, flush=True)

@@ -5,7 +5,15 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bids_dfc.errors import NothingFoundError, Problem, WriteError, exit_status
+from bids_dfc.errors import (
+    Caution,
+    Message,
+    NothingFoundError,
+    WriteError,
+    exit_status,
+    problems_among,
+)
+from bids_dfc.grouping import grouped
 from bids_dfc.interfaces.participant import RunNode
 from bids_dfc.io.derivatives import dataset
 from bids_dfc.io.derivatives.configuration import (
@@ -18,9 +26,7 @@ from bids_dfc.io.derivatives.failures import Failure, note_attempt
 from bids_dfc.io.derivatives.records import differences, fingerprint, run_records
 from bids_dfc.io.derivatives.staging import clear_leftovers, outdated_groups
 from bids_dfc.io.discovery import discover
-from bids_dfc.methods.declaration import Step, with_parents
-from bids_dfc.methods.registry import chosen_methods
-from bids_dfc.reports.source import grouped
+from bids_dfc.pipeline.steps import Step, with_parents
 from bids_dfc.settings import Settings
 from bids_dfc.settings.inputs import FINDING_INPUTS, Selection
 from bids_dfc.workflows.dry_run import describe_plans
@@ -28,6 +34,7 @@ from bids_dfc.workflows.graph import JobSteps
 from bids_dfc.workflows.limits import check_limits
 from bids_dfc.workflows.outcome import Outcome, announce
 from bids_dfc.workflows.planning import RunPlan, is_done, plan_run
+from bids_dfc.workflows.registry import catalogue
 from bids_dfc.workflows.reports import report_participants
 
 _FAILURES_NAMED = 10
@@ -39,16 +46,16 @@ class ParticipantLevel:
     title = "Participant level"
 
     def __init__(self, input_dir: Path, output_dir: Path, settings: Settings):
-        self.output_dir, self.settings, methods = output_dir, settings, chosen_methods(settings)
+        self.output_dir, self.settings, methods = output_dir, settings, catalogue().chosen(settings)
         if not input_dir.is_dir():
             remedy = "Check the path; in a container, check that it is mounted."
             raise NothingFoundError("There is no such folder.", remedy, input_dir)
         dataset.check_output_folder(output_dir, input_dir)
         found = discover(input_dir, settings, any(method.needs_images for method in methods))
-        last = {method.name: method.last_steps(settings) for method in methods}
+        last = {method.name: catalogue().last_steps(method, settings) for method in methods}
         self.steps = steps = with_parents(itertools.chain(*last.values()))
         self.plans = plans = [plan_run(run, steps, settings, output_dir) for run in found.runs]
-        self.problems = [*found.problems, *(problem for plan in plans for problem in plan.problems)]
+        self.messages = [*found.problems, *(problem for plan in plans for problem in plan.messages)]
         self._found = found
         saved = stored_configuration(output_dir).typed
         self._configuration = _configuration(last, settings, saved)
@@ -60,7 +67,7 @@ class ParticipantLevel:
                 finding = settings.values(FINDING_INPUTS)
                 changes |= differences(saved, {k: None for k, own in finding.items() if not own})
             dataset.refuse_changes(changes, output_dir)
-        self.problems += (beyond_limits := check_limits(plans, settings, output_dir))
+        self.messages += (beyond_limits := check_limits(plans, settings, output_dir))
         is_full = exit_status(beyond_limits) == WriteError.exit_status
         usable = [plan for plan in plans if not (plan.failed or is_full)]
         self.all_jobs = [JobSteps(plan.job, steps, RunNode) for plan in usable]
@@ -69,31 +76,31 @@ class ParticipantLevel:
     def describe(self) -> str:
         return describe_plans(self.plans)
 
-    def run(self, work: Callable[[], list[Problem]]) -> Outcome:
+    def run(self, work: Callable[[], list[Message]]) -> Outcome:
         """``work`` runs the jobs, while the folder is held for these settings."""
         output_dir, running = self.output_dir, self.settings.running
         if not self.all_jobs:
-            self._note_attempts(self.problems)
-            outcome = Outcome("No run could be analysed.", self.problems)
+            self._note_attempts(self.messages)
+            outcome = Outcome("No run could be analysed.", self.messages)
             return report_participants(output_dir, self.settings, outcome)
-        problems = announce(self.problems, running.verbose)
+        messages = announce(self.messages, running.verbose)
         endings = (ending for step in self.steps for ending in step.makes)
         dataset.open_dataset(output_dir, endings, running.is_lean)
         with claimed(output_dir, self._configuration, running.overwrite):
             for plan in self.plans:
                 clear_leftovers(output_dir, plan.job.run.entities)
-            problems += work()
-        failed = self._note_attempts(problems)
-        problems += outdated_warnings(output_dir)
-        summary = _summary(self.plans, failed, problems, output_dir)
-        return report_participants(output_dir, self.settings, Outcome(summary, problems))
+            messages += work()
+        failed = self._note_attempts(messages)
+        messages += outdated_warnings(output_dir)
+        summary = _summary(self.plans, failed, messages, output_dir)
+        return report_participants(output_dir, self.settings, Outcome(summary, messages))
 
-    def _note_attempts(self, problems: Sequence[Problem]) -> list[str]:
+    def _note_attempts(self, messages: Sequence[Message]) -> list[str]:
         """Returns the names of the planned runs that failed."""
-        errors, failed = grouped((p for p in problems if p.exit_status), lambda p: p.where), []
+        errors, failed = grouped(problems_among(messages), lambda p: p.where), []
         for plan in self.plans:
             run, failure = plan.job.run, None
-            own = [p for p in plan.problems if p.exit_status] or errors.get(plan.job.where, [])
+            own = problems_among(plan.messages) or errors.get(plan.job.where, [])
             if own or not is_done(plan.job, self.steps):
                 failed.append(run.name)
                 failure = self._failure(run.entities, own, plan.job.fingerprints)
@@ -103,7 +110,7 @@ class ParticipantLevel:
         return failed
 
     def _failure(
-        self, entities: dict[str, str], met: list[Problem], fingerprints: dict[str, str] | None
+        self, entities: dict[str, str], met: Sequence[Message], fingerprints: dict[str, str] | None
     ) -> Failure:
         """An input that cannot be read any more has no ``fingerprints``, and is compared file by
         file. If there are no checksums for that either, it counts as changed."""
@@ -117,9 +124,9 @@ class ParticipantLevel:
         return Failure(entities, list(dict.fromkeys(texts)), changed)
 
 
-def outdated_warnings(output_dir: Path) -> list[Problem]:
+def outdated_warnings(output_dir: Path) -> list[Message]:
     text = "These predate the participant results. Rerun the group level."
-    return [Problem(str(folder), text) for folder in outdated_groups(output_dir)]
+    return [Caution(str(folder), text) for folder in outdated_groups(output_dir)]
 
 
 def _configuration(
@@ -141,7 +148,7 @@ def _configuration(
 
 
 def _summary(
-    plans: Sequence[RunPlan], failed: Sequence[str], problems: list[Problem], output_dir: Path
+    plans: Sequence[RunPlan], failed: Sequence[str], messages: list[Message], output_dir: Path
 ) -> str:
     n_skipped = sum(not plan.failed and not plan.steps for plan in plans)
     skipped = f" ({n_skipped} were already done, and skipped)" if n_skipped else ""
@@ -149,6 +156,6 @@ def _summary(
     if failed:
         more = ", ..." * (len(failed) > _FAILURES_NAMED)
         lines.append(f"{len(failed)} failed: {', '.join(failed[:_FAILURES_NAMED])}{more}")
-    if exit_status(problems):
+    if exit_status(messages):
         lines.append("See the errors above.")
     return "\n".join(lines)

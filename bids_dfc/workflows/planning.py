@@ -7,19 +7,19 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from bids_dfc.errors import Problem, UsageError, exit_status
+from bids_dfc.errors import Caution, Message, Problem, UsageError, exit_status
 from bids_dfc.interfaces.participant import expected_record
 from bids_dfc.io.derivatives.dataset import CHOSEN_INPUT
 from bids_dfc.io.derivatives.records import Record, differences, fingerprint, run_records
 from bids_dfc.io.derivatives.resolved import resolved_runs
 from bids_dfc.io.derivatives.results import results_of
 from bids_dfc.io.derivatives.staging import is_outdated, is_whole
-from bids_dfc.io.extraction import region_files, region_sets
 from bids_dfc.io.runs import Run
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.declaration import Step
-from bids_dfc.methods.preparation import EXTRACTION
+from bids_dfc.pipeline.preparation import EXTRACTION
+from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.pipeline.steps import Step
 from bids_dfc.settings import Settings
+from bids_dfc.workflows.registry import catalogue
 
 
 @dataclass
@@ -28,25 +28,26 @@ class RunPlan:
 
     job: RunJob
     steps: list[Step] = field(default_factory=list)
-    problems: list[Problem] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
     changes: dict[str, tuple[Any, Any]] = field(default_factory=dict)
     disk_bytes: int = 0
     input_changed: bool = False
 
     @property
     def failed(self) -> bool:
-        return bool(exit_status(self.problems))
+        return bool(exit_status(self.messages))
 
 
 def plan_run(run: Run, steps: Sequence[Step], settings: Settings, output_dir: Path) -> RunPlan:
-    plan = RunPlan(RunJob(run, settings, output_dir))
+    plan = RunPlan(RunJob(run, settings, output_dir, catalogue=catalogue()))
     with _noting_problems(plan):
-        plan.job = with_inputs(plan.job, EXTRACTION in steps)
+        plan.job = with_inputs(plan.job, any(step.name == EXTRACTION for step in steps))
         _choose_steps(plan, steps)
     for step in plan.steps if not plan.failed else steps:
         with _noting_problems(plan):
-            work = step.work()
-            plan.problems += [Problem(plan.job.where, text) for text in work.check(plan.job)]
+            work, checked = step.work(), replace(plan.job, cautions=[])
+            work.check(checked)
+            plan.messages += checked.cautions
             plan.disk_bytes += work.disk_bytes(plan.job)
     return plan
 
@@ -59,16 +60,16 @@ def _noting_problems(plan: RunPlan) -> Iterator[None]:
     except UsageError:
         raise
     except Exception as error:
-        plan.problems.append(Problem.from_exception(error, plan.job.where))
+        plan.messages.append(Problem.from_exception(error, plan.job.where))
 
 
 def with_inputs(job: RunJob, uses_regions: bool) -> RunJob:
     fingerprints = {"run": fingerprint(job.run.files, job.clock)}
     if not uses_regions:
         return replace(job, fingerprints=fingerprints)
-    regions = region_sets(job.run, job.settings)
+    regions = job.run.regions(job.settings)
     fingerprints["atlas"] = fingerprint(
-        itertools.chain(*region_files(job.run, job.settings).values()), *regions
+        itertools.chain(*job.run.reader.region_files(job.run, job.settings).values()), *regions
     )
     return replace(job, regions=regions, fingerprints=fingerprints)
 
@@ -86,14 +87,14 @@ def _choose_steps(plan: RunPlan, steps: Sequence[Step]) -> None:
     if overwrite and not plan.steps:
         plan.steps = list(steps)
     plan.job = replace(job, results=results_of(job.output_dir, current.values()))
-    plan.problems += _removal_warnings(plan, steps, stored)
+    plan.messages += _removal_warnings(plan, steps, stored)
     if any(_is_stored_otherwise(old, wanted) for old in current.values()):
         store = job.settings.running.store
         text = (
             f"Finished results that were not made with --store {store} stay as they are. Their "
             "numbers are the same; to store them anew, add --overwrite."
         )
-        plan.problems.append(Problem(str(job.output_dir), text))
+        plan.messages.append(Caution(str(job.output_dir), text))
 
 
 def _other_variants(job: RunJob, stored: Iterable[Record]) -> dict[str, tuple[str, str]]:
@@ -119,7 +120,7 @@ def _is_stored_otherwise(old: Record, wanted: Sequence[Record]) -> bool:
 
 def _removal_warnings(
     plan: RunPlan, steps: Sequence[Step], stored: dict[str, Record]
-) -> list[Problem]:
+) -> list[Message]:
     """Without --overwrite, nobody expects results that were not asked for to go."""
     if plan.changes or plan.job.settings.running.overwrite:
         return []
@@ -130,7 +131,7 @@ def _removal_warnings(
         f"The inputs changed, so the earlier {', '.join(lost)} results no longer hold and will be "
         "removed. To make them again, name their analyses in --analyses."
     )
-    return [Problem(plan.job.where, text)] if lost else []
+    return [Caution(plan.job.where, text)] if lost else []
 
 
 def is_done(job: RunJob, steps: Sequence[Step]) -> bool:

@@ -6,12 +6,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from bids_dfc.errors import Problem, exit_status
+from bids_dfc.errors import Caution, Message, Problem, exit_status
 from bids_dfc.interfaces.pages import PageJob, PageNode
 from bids_dfc.io.derivatives.locks import locked
 from bids_dfc.io.derivatives.records import subject_records
-from bids_dfc.methods.declaration import Step
-from bids_dfc.methods.registry import whole_report
+from bids_dfc.pipeline.steps import Step, Work
 from bids_dfc.reports.boilerplate.document import save_draft
 from bids_dfc.reports.boilerplate.text import (
     group_methods,
@@ -19,7 +18,7 @@ from bids_dfc.reports.boilerplate.text import (
     participant_methods,
     results_name,
 )
-from bids_dfc.reports.comparison.source import ComparisonSource
+from bids_dfc.reports.group.findings import results_draft, terminal_lines, wrapped
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.location import Location
 from bids_dfc.reports.source import Source
@@ -28,6 +27,8 @@ from bids_dfc.settings.running import Running
 from bids_dfc.workflows.execution import execute
 from bids_dfc.workflows.graph import JobSteps
 from bids_dfc.workflows.outcome import Outcome
+from bids_dfc.workflows.registry import catalogue
+from bids_dfc.workflows.registry.reports import whole_report
 
 _MOST_SUBJECTS_PER_JOB = 50
 """Beyond this, each job of an array would spend longer on the others' files than on its own."""
@@ -57,22 +58,21 @@ def report_group(
     output_dir: Path, settings: Settings, outcome: Outcome, first: Path | None = None
 ) -> Outcome:
     """For a comparison of combinations, ``first`` is the folder of the first one."""
-    from bids_dfc.reports.group.findings import wrapped  # pandas is slow to import
-
     name = settings.group.group_name
     location = Location.of_group(output_dir, name)
     with as_warnings(outcome, output_dir / "logs"):
-        about = output_dir, name, whole_report()
-        source = ComparisonSource(*about, first) if first else GroupSource(*about)
+        source = GroupSource(output_dir, name, whole_report(), first)
         # Left by a level that failed: the participant results no longer tell how they were made.
         if not source.results or source.is_outdated:
             return outcome
         group_methods(source).save(output_dir / "logs", methods_name(name))
-        if paragraphs := source.findings.draft():
+        if paragraphs := results_draft(source.findings):
             save_draft(output_dir / "logs", results_name(name), paragraphs)
-        if not exit_status(outcome.problems):
-            told = (wrapped(line) for own in source.report.headlines for line in own(source))
-            lines = [*source.findings.terminal_lines(), *told, outcome.summary]
+        if not exit_status(outcome.messages):
+            told = (
+                wrapped(line) for headlines in source.report.headlines for line in headlines(source)
+            )
+            lines = [*terminal_lines(source.findings), *told, outcome.summary]
             outcome = replace(outcome, summary="\n".join(lines))
     return _with_pages(output_dir, settings.running, "group", {name: location}, outcome, first)
 
@@ -90,8 +90,9 @@ def _with_pages(
             location.remove_if_outdated()
         due = {n: at for n, at in locations.items() if running.overwrite or not at.is_finished()}
         if due and not running.no_report:
-            jobs = _page_jobs(output_dir, level, due, outcome.problems, first)
-            outcome.problems.extend(map(_as_warning, execute("Reports", jobs, running)))
+            whole_report(figures=True)  # so that each worker is forked with matplotlib loaded
+            jobs = _page_jobs(output_dir, level, due, outcome.messages, first)
+            outcome.messages.extend(map(_as_warning, execute("Reports", jobs, running)))
     pages = [location.page for location in locations.values() if location.page.is_file()]
     if running.no_report or not pages:
         return outcome
@@ -103,24 +104,35 @@ def _page_jobs(
     output_dir: Path,
     level: str,
     locations: dict[str, Location],
-    met: Sequence[Problem],
+    met: Sequence[Message],
     first: Path | None,
 ) -> list[JobSteps]:
-    # matplotlib is slow to import
-    from bids_dfc.reports.comparison.page import write_comparison_page
-    from bids_dfc.reports.group.page import write_group_page
-    from bids_dfc.reports.subject.page import write_subject_page
-
-    messages = tuple(f"{problem.where}: {problem.text}" for problem in met)
-    write = partial(write_group_page, messages=messages) if level == "group" else write_subject_page
-    if first:
-        write = partial(write_comparison_page, first=first, messages=messages)
+    texts = tuple(f"{message.where}: {message.text}" for message in met)
     return [
         JobSteps(
-            PageJob(at, partial(write, output_dir, name)), [Step(f"{level}_report", "")], PageNode
+            PageJob(
+                at,
+                partial(_write_page, level, output_dir, name, first, texts),
+                catalogue=catalogue(),
+            ),
+            [Step(f"{level}_report", Work)],
+            PageNode,
         )
         for name, at in locations.items()
     ]
+
+
+def _write_page(
+    level: str, output_dir: Path, name: str, first: Path | None, texts: tuple[str, ...]
+) -> list[str]:
+    from bids_dfc.reports.group.page import write_comparison_page, write_group_page
+    from bids_dfc.reports.subject.page import write_subject_page
+
+    report = whole_report(figures=True)
+    if level == "participant":
+        return write_subject_page(output_dir, name, report)
+    source = GroupSource(output_dir, name, report, first)
+    return write_comparison_page(source, texts) if first else write_group_page(source, texts)
 
 
 @contextmanager
@@ -128,11 +140,11 @@ def as_warnings(outcome: Outcome, where: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        outcome.problems.append(_as_warning(Problem.from_exception(error, str(where))))
+        outcome.messages.append(_as_warning(Problem.from_exception(error, str(where))))
 
 
-def _as_warning(problem: Problem) -> Problem:
-    if not problem.exit_status:
-        return problem
-    text = f"The results are not affected, but their report could not be written. {problem.text}"
-    return replace(problem, text=text, exit_status=0)
+def _as_warning(message: Message) -> Message:
+    if not isinstance(message, Problem):
+        return message
+    text = f"The results are not affected, but their report could not be written. {message.text}"
+    return Caution(message.where, text)

@@ -11,11 +11,11 @@ from bids_dfc.cli.parser import build_parser
 from bids_dfc.errors import UsageError
 from bids_dfc.io.derivatives.tsv import read_columns, table_text
 from bids_dfc.io.names import file_labels
-from bids_dfc.methods.graph import GraphOptions
-from bids_dfc.methods.presets import PRESETS
-from bids_dfc.methods.registry import declared_options, merge_settings, option_groups
+from bids_dfc.methods.graph.definitions import GraphOptions
 from bids_dfc.settings import build_settings
 from bids_dfc.settings.values import duration, integer
+from bids_dfc.workflows.registry import declared_options, merge_settings, option_groups
+from bids_dfc.workflows.registry.presets import PRESETS
 from tests.support import each, run_installed
 
 

@@ -9,10 +9,11 @@ from sklearn import metrics
 from sklearn.cluster import KMeans
 
 from bids_dfc.errors import DataError
-from bids_dfc.networks import kmeans, states
-from bids_dfc.networks.kmeans import distances, embed, lloyd
-from bids_dfc.networks.state_visits import NO_STATE, count_visits
-from bids_dfc.networks.states import AUTO_COUNTS, fit_states, local_maxima
+from bids_dfc.states import clustering as states
+from bids_dfc.states import kmeans
+from bids_dfc.states.clustering import AUTO_COUNTS, fit_states, local_maxima
+from bids_dfc.states.kmeans import distances, embed, lloyd
+from bids_dfc.states.visits import NO_STATE, count_visits
 from tests.support import each
 
 DISTANCES = ["correlation", "euclidean", "cityblock"]

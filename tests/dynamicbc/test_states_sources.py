@@ -11,7 +11,8 @@ from sklearn.metrics import adjusted_rand_score
 from bids_dfc import load
 from bids_dfc.methods.states import stability
 from bids_dfc.methods.states.group import BrainStates
-from bids_dfc.networks import kmeans, states
+from bids_dfc.states import clustering as states
+from bids_dfc.states import kmeans
 from tests.support import blocks, only, read_tsv, write_series_dataset
 
 SPACE = "space-MNI152NLin2009cAsym"

@@ -13,7 +13,7 @@ import bids_dfc
 from bids_dfc.errors import DataError, WriteError
 from bids_dfc.io.derivatives.dynamics_file import open_hdf5
 from bids_dfc.io.derivatives.graph_files import metric_names, open_metrics
-from bids_dfc.methods.registry import methods
+from bids_dfc.workflows.registry import methods
 from tests.support import (
     blocks,
     each,

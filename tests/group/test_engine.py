@@ -10,9 +10,9 @@ from scipy import stats
 from bids_dfc.dynamics import edge_index
 from bids_dfc.measures import CORRECTIONS
 from bids_dfc.networks.pairs import NetworkPairs
-from bids_dfc.networks.state_frames import coverage, label_frames, mean_frames
-from bids_dfc.networks.state_visits import NO_STATE
 from bids_dfc.signals.design import centred_within
+from bids_dfc.states.frames import coverage, label_frames, mean_frames
+from bids_dfc.states.visits import NO_STATE
 from bids_dfc.stats.fisher import fisher_z
 from bids_dfc.stats.group.engine import Resampling, analyse
 from bids_dfc.stats.group.formula import Variable

@@ -8,17 +8,17 @@ from scipy import stats
 from statsmodels.stats.oneway import anova_oneway
 
 from bids_dfc.errors import DataError, exit_status
+from bids_dfc.group.cohort import gather_cohort
 from bids_dfc.io.derivatives.records import Record
 from bids_dfc.io.derivatives.resolved import resolved_runs
 from bids_dfc.io.derivatives.results import result_at
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.regions import Regions
 from bids_dfc.measures import Feature
-from bids_dfc.methods.common.cohort import gather_cohort
-from bids_dfc.methods.registry import merge_settings
 from bids_dfc.settings.running import Running
 from bids_dfc.workflows.execution import execute
 from bids_dfc.workflows.group import _checked_steps
+from bids_dfc.workflows.registry import merge_settings
 from tests.support import only, read_relmat, read_tsv, write_tsv
 
 N_SUBJECTS = 8

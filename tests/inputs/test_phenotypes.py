@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from bids_dfc.errors import DataError
+from bids_dfc.group.covariates import Sources, read_covariates
 from bids_dfc.io.derivatives.records import Record
 from bids_dfc.io.derivatives.resolved import resolved_runs
 from bids_dfc.io.tables import read_participants, read_table
 from bids_dfc.io.tables.phenotypes import read_column
-from bids_dfc.methods.common.covariates import Sources, read_covariates
 from bids_dfc.stats.group.formula import Variable
 from bids_dfc.stats.group.subjects import Row
 from tests.inputs.datasets import put

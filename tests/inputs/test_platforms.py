@@ -7,7 +7,7 @@ import pytest
 
 from bids_dfc.cli.parser import build_parser
 from bids_dfc.errors import UsageError
-from bids_dfc.methods.registry import merge_settings
+from bids_dfc.workflows.registry import merge_settings
 from tests.inputs.datasets import put
 from tests.support import run_installed, write_series_dataset
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bids_dfc
 from bids_dfc.errors import UsageError
-from bids_dfc.methods.registry import merge_settings
+from bids_dfc.workflows.registry import merge_settings
 from tests.maps.images import AFFINE, SPACE, at, motion, noise, read, save, sidecar, write_run
 from tests.support import (
     blocks,

@@ -9,8 +9,8 @@ import pytest
 import bids_dfc
 from bids_dfc.cli.parser import build_parser
 from bids_dfc.methods import fls, registry
-from bids_dfc.methods.declaration import with_parents
-from bids_dfc.methods.estimators import estimator_method, estimator_step
+from bids_dfc.pipeline.declare import estimator_method, estimator_step
+from bids_dfc.pipeline.steps import with_parents
 from tests.support import REPOSITORY, blocks, each, only, write_series_dataset
 
 SIGNALS = np.random.default_rng(0).normal(size=(4, 80, 8))

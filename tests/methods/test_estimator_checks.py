@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bids_dfc
-from bids_dfc.methods.registry import analyses
+from bids_dfc.workflows.registry import analyses
 from tests.support import blocks, each, only, read_relmat, write_series_dataset, write_tsv
 
 N_VOLUMES, N_REGIONS, MISSING = 160, 7, 2

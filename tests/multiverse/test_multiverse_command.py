@@ -10,7 +10,7 @@ import pytest
 
 import bids_dfc
 from bids_dfc.errors import UsageError
-from bids_dfc.methods.preparation import step as preparation
+from bids_dfc.pipeline.preparation import step as preparation
 from tests.support import (
     blocks,
     each,
@@ -220,7 +220,7 @@ def test_bad_choices_are_refused_before_any_work(dfc, study, tmp_path, choices, 
 
 
 def test_choices_beat_the_preset_and_name_files_by_their_names(tmp_path):
-    from bids_dfc.methods.registry import merge_settings
+    from bids_dfc.workflows.registry import merge_settings
 
     files = [tmp_path / "a b.tsv", tmp_path / f"{'é' * 100}.tsv"]
     for path in files:

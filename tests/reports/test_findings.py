@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import bids_dfc
-from bids_dfc.methods.inference.wording import sample_size
+from bids_dfc.group.wording import sample_size
 from bids_dfc.reports.group.findings import Findings
 from bids_dfc.stats.study import family_p, study_p
 from tests.reports.cohort import CONDITION, NETWORKS, REGIONS

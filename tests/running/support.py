@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from bids_dfc.interfaces.node import StepNode
-from bids_dfc.methods.common.work import Job
-from bids_dfc.methods.declaration import Step
+from bids_dfc.pipeline.job import Job
+from bids_dfc.pipeline.steps import Step
 from bids_dfc.workflows.graph import JobSteps
 from tests.support import blocks, run_in_process, write_series_dataset
 

@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 from bids_dfc.io.derivatives import locks
-from bids_dfc.methods.preparation.step import Extraction
+from bids_dfc.pipeline.preparation.step import Extraction
 from tests.running.support import WINDOWS, Forked, hidden_files, wait_until, write_study
 from tests.support import result_bytes, run_in_process
 

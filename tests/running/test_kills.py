@@ -9,8 +9,8 @@ import sys
 import time
 
 import pytest
-
 from bids_dfc.methods.window.step import Correlation
+
 from tests.running.support import (
     WINDOWS,
     Forked,

@@ -155,7 +155,7 @@ def test_overwriting_some_subjects_leaves_a_folder_that_the_group_level_refuses(
 def test_settings_that_made_no_result_do_not_bind_the_folder(run, out, monkeypatch):
     def failing(*options):
         with monkeypatch.context() as patch:
-            patch.setattr("bids_dfc.methods.preparation.step.WindowTable.write", None)
+            patch.setattr("bids_dfc.pipeline.preparation.step.WindowTable.write", None)
             assert run(*WINDOWS, *options).status == 65
 
     failing("--window", "30tr")

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
 from bids_dfc.errors import DataError
-from bids_dfc.networks import hmm, hmm_states
-from bids_dfc.networks.leida import leading_eigenvectors
-from bids_dfc.networks.state_stability import match, random_halves
+from bids_dfc.states import hmm, hmm_states
+from bids_dfc.states.leida import leading_eigenvectors
+from bids_dfc.states.stability import match, random_halves
 from tests.support import each
 
 SEEDS = st.integers(0, 2**16)

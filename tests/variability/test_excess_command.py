@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import ttest_1samp
 
 import bids_dfc
-from bids_dfc.methods.common.work import seeded_rng
+from bids_dfc.pipeline.job import seeded_rng
 from bids_dfc.signals.stationary import stationary_surrogates
 from tests.formats.make_fixture import OPTIONS
 from tests.maps import images

@@ -36,7 +36,7 @@ def atlases_for(run: Run, options: RegionOptions) -> dict[str, Atlas]:
             )
     if options.roi_masks:
         atlases.append(files.read_masks(options.roi_masks, *map(run.own, options.roi_masks)))
-    if options.roi_shape == "sphere" and run.kind == "image":
+    if options.roi_shape == "sphere" and run.reader.has_voxels:
         atlases = [_as_spheres(atlas) for atlas in atlases]
     if options.spheres:
         atlases.append(files.read_spheres(options.spheres))
@@ -73,10 +73,10 @@ def _asked(options: RegionOptions) -> tuple[str | Path, ...]:
 
 def _check_forms(run: Run, asked: tuple[str | Path, ...], options: RegionOptions) -> None:
     on_surface = [files.is_dlabel(atlas) for atlas in asked]
-    if run.kind == "cifti" and (not all(on_surface) or options.roi_masks or options.spheres):
+    if not run.reader.has_voxels and (not all(on_surface) or options.roi_masks or options.spheres):
         remedy = "Pass --atlas FILE.dlabel.nii, and no other regions."
         raise DataError("A CIFTI run needs an atlas in CIFTI form.", remedy, run.path)
-    if run.kind == "image" and any(on_surface):
+    if run.reader.has_voxels and any(on_surface):
         remedy = "Give a NIfTI atlas, or run fMRIPrep with --cifti-output."
         raise DataError("A dlabel atlas needs a dtseries, and this run has none.", remedy, run.path)
 

@@ -141,7 +141,7 @@ def censoring(run: Run, cleaning: Cleaning, dummy_scans: int | str) -> Censoring
 def _strategy(asked: str, confounds: Confounds | None, run: Run) -> tuple[str, list[str]]:
     if asked != "auto":
         return asked, []
-    if run.kind == "series" or run.history.denoising:
+    if run.reader.has_regions or run.history.denoising:
         return "none", []
     if confounds is not None and any(map(confounds.has, MOTION)):
         return "simple" if any(map(confounds.has, TISSUES)) else "motion", []

@@ -6,14 +6,13 @@ import weakref
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from os import PathLike
 from pathlib import Path
 from typing import IO, Any, Literal
 
 import h5py
 import numpy as np
 
-from bids_dfc.dynamics import Block, Dynamics, Stream, edge_index
+from bids_dfc.dynamics import Block, Dynamics, Frames, Stream, edge_index
 from bids_dfc.errors import DataError
 from bids_dfc.io.derivatives import lean
 from bids_dfc.version import FORMAT_VERSION, LEAN_FORMAT, NEWEST_FORMAT
@@ -84,42 +83,36 @@ def _checked(file: h5py.File, blocks: Any, shape: Shape) -> Iterator[Block]:
     file[lean.CHECK_SUMS] = sums.astype(np.float32)
 
 
-def load(path: str | PathLike[str]) -> Dynamics:
-    """Open a stored result over time.
-
-    Parameters
-    ----------
-    path : path
-        A ``_dynamics.h5`` file.
-
-    Returns
-    -------
-    Dynamics
-        Its ``values``, of shape (frames, edges), are read from disk when they are indexed.
-        Those of a lean result are first recomputed from the signals beside it.
-
-    Examples
-    --------
-    >>> load(next(results.glob("sub-01/func/*_dynamics.h5"))).matrices(0).shape
-    (6, 6)
-    """
-    path = Path(path).absolute()
+def load(path: Path, remake: lean.Remake) -> Dynamics:
+    """Its values are read, or remade, when they are indexed."""
     with open_hdf5(path) as file:
         if file.attrs.get("format_version", 1) > NEWEST_FORMAT:
             raise DataError("A newer bids-dfc wrote this file.", "Upgrade bids-dfc.", path)
         if "edges" not in file or not ("values" in file or lean.CHECK_SUMS in file):
             raise DataError("This file holds no dynamics.", "Pass a _dynamics.h5 file.", path)
+        frames, masks = _frames(file)
         return Dynamics(
-            StoredValues(path, _shape(file)),
+            StoredValues(path, _shape(file), remake),
             file["edges"][()],
-            file["time"][()],
-            file["start"][()],
-            file["stop"][()],
-            file["valid"][()].astype(bool),
+            frames.time,
+            frames.start,
+            frames.stop,
+            frames.valid,
             bool(file.attrs["directed"]),
             read_strings(file, "regions"),
-            {label: mask[()].astype(bool) for label, mask in file["masks"].items()},
+            masks,
         )
+
+
+def read_frames(path: Path) -> tuple[Frames, dict[str, np.ndarray]]:
+    """A file's frames, and each condition's mask of them."""
+    with open_hdf5(path) as file:
+        return _frames(file)
+
+
+def _frames(file: h5py.File) -> tuple[Frames, dict[str, np.ndarray]]:
+    frames = Frames(file["start"][()], file["stop"][()], file["time"][()], file["valid"][()] > 0)
+    return frames, {label: mask[()] > 0 for label, mask in file["masks"].items()}
 
 
 def _shape(file: h5py.File) -> Shape:
@@ -130,10 +123,10 @@ def _shape(file: h5py.File) -> Shape:
 class _Recomputed:
     """A lean result's values, which may not fit in memory, at an ``offset`` in a scratch file."""
 
-    def __init__(self, path: Path, shape: Shape, check_sums: bytes):
+    def __init__(self, path: Path, shape: Shape, check_sums: bytes, remake: lean.Remake):
         self.scratch = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self.scratch.close)
-        with lean.recomputed("frames", path) as blocks, lean.filling(self.scratch) as file:
+        with lean.recomputed(path, remake) as blocks, lean.filling(self.scratch) as file:
             deque(_checked(file, _written(file, blocks, shape), shape), maxlen=0)
             self.offset, found = file["values"].id.get_offset(), file[lean.CHECK_SUMS][()]
         lean.require_same(found, np.frombuffer(check_sums, np.float32), path)
@@ -144,8 +137,8 @@ class StoredValues(np.lib.mixins.NDArrayOperatorsMixin):
 
     dtype, ndim = np.dtype(np.float32), 2
 
-    def __init__(self, path: Path, shape: Shape):
-        self.path, self.shape = path, shape
+    def __init__(self, path: Path, shape: Shape, remake: lean.Remake):
+        self.path, self.shape, self._remake = path, shape, remake
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -160,7 +153,7 @@ class StoredValues(np.lib.mixins.NDArrayOperatorsMixin):
             if (dataset := file.get("values")) is None:
                 check_sums = file[lean.CHECK_SUMS][()].astype(np.float32).tobytes()
                 with _RECOMPUTING:
-                    held = _Recomputed(self.path, self.shape, check_sums)
+                    held = _Recomputed(self.path, self.shape, check_sums, self._remake)
                 source, offset = held.scratch, held.offset
             elif all(map(_is_simple, key if isinstance(key, tuple) else (key,))):
                 return dataset[key]

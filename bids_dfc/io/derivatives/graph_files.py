@@ -68,14 +68,16 @@ def _copy_lean(file: h5py.File, stored: h5py.File) -> None:
 
 
 @contextmanager
-def open_metrics(path: Path, needed: Collection[str] | None = None) -> Iterator[h5py.File]:
+def open_metrics(
+    path: Path, remake: lean.Remake, needed: Collection[str] | None = None
+) -> Iterator[h5py.File]:
     """A ``_graph.h5`` with every course, or at least those ``needed``, however it was stored."""
     with open_hdf5(path) as stored:
         if not any(needed is None or name in needed for name in stored.get(_LEFT_OUT, ())):
             yield stored
             return
         with tempfile.TemporaryFile() as scratch, lean.filling(scratch) as file:
-            with lean.recomputed("nodal_metrics", path) as blocks:
+            with lean.recomputed(path, remake) as blocks:
                 for frames, metrics in blocks:
                     write_frames(file, frames, metrics, len(stored["time"]))
             for name, kept in stored[_LEFT_OUT].items():

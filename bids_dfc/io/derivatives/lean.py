@@ -5,10 +5,9 @@ so that edited signals, or a method that a later release corrected, never pass f
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import IO, Any
 
 import h5py
@@ -17,6 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from bids_dfc.errors import DataError, DfcError, WriteError
 
+Remake = Callable[[Path], Iterable[Any]]
+"""From a lean file to the blocks of its frames, or of its nodal metrics. Only the methods can make
+those, so whoever reads values is handed this."""
 CHECK_SUMS = "check_sums"
 _TOLERANCE = 1e-3  # another processor rounds differently, and an optimiser then stops elsewhere
 _REMEDY = "Copy a subject's folder whole, or rerun the participant level with --overwrite."
@@ -39,10 +41,8 @@ def require_same(found: np.ndarray, stored: np.ndarray, path: Path) -> None:
 
 
 @contextmanager
-def recomputed(what: str, path: Path) -> Iterator[Any]:
-    """The blocks of ``frames`` or of ``nodal_metrics``, to be consumed inside the context."""
-    # By name, as a step's code is: the methods stand above this layer.
-    remake = resolve_name(f"bids_dfc.methods.common.stored_runs:{what}")
+def recomputed(path: Path, remake: Remake) -> Iterator[Iterable[Any]]:
+    """What a lean file leaves out, to be consumed inside the context."""
     with threadpool_limits(1):  # the rounding of the first time
         try:
             blocks = remake(path)

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.files import sidecar_of
 from bids_dfc.io.derivatives.records import Record
 from bids_dfc.io.names import RUN_ENTITIES, join_entities, parse_name
-from bids_dfc.io.tables import read_json
-from bids_dfc.signals.trials import Trials
+
+if TYPE_CHECKING:  # declarations name these classes, and --help must not load NumPy
+    from bids_dfc.signals.trials import Trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,8 @@ class Result:
 
     @cached_property
     def metadata(self) -> dict[str, Any]:
+        from bids_dfc.io.tables import read_json
+
         return read_json(sidecar_of(self.path))
 
     @property
@@ -36,10 +38,16 @@ class Result:
         return join_entities(self.run_entities)
 
     @property
-    def blocks(self) -> dict[str, Trials]:
+    def blocks(self) -> dict[str, "Trials"]:
         """Each condition's, by its file label."""
-        stored = self.metadata.get("Blocks", {}).items()
-        return {c: Trials(np.array(own["Onset"]), np.array(own["Duration"])) for c, own in stored}
+        import numpy as np
+
+        from bids_dfc.signals.trials import Trials
+
+        return {
+            label: Trials(np.array(times["Onset"]), np.array(times["Duration"]))
+            for label, times in self.metadata.get("Blocks", {}).items()
+        }
 
     def sibling(self, ending: str, **entities: str) -> "Result":
         """Another file of the same run and atlas, such as ``signals.h5``."""
@@ -52,19 +60,41 @@ def result_at(path: Path) -> Result:
     return Result(path, name.entities, name.suffix + name.extension)
 
 
-def results_of(output_dir: Path, records: Iterable[Record]) -> list[Result]:
+class Results(tuple[Result, ...]):
+    """Data files, to be picked by their ending and entities."""
+
+    def select(self, ending: str, **entities: str | None) -> list[Result]:
+        """Those with this ending and these entities; an entity of None must be absent."""
+        return [
+            result
+            for result in self
+            if result.ending == ending
+            and all(result.entities.get(key) == value for key, value in entities.items())
+        ]
+
+    def endings(self) -> list[str]:
+        return sorted({result.ending for result in self})
+
+    def measures(self, ending: str) -> list[str]:
+        return sorted({result.entities["meas"] for result in self.select(ending)})
+
+
+def results_of(output_dir: Path, records: Iterable[Record]) -> Results:
     paths = (path for record in records for path in record.paths(output_dir))
-    return [result_at(path) for path in paths if path.suffix != ".json"]
+    return Results(result_at(path) for path in paths if path.suffix != ".json")
 
 
-def select(results: Iterable[Result], ending: str, **entities: str | None) -> list[Result]:
-    """Those with this ending and these entities; an entity of None must be absent."""
-    return [
-        result
-        for result in results
-        if result.ending == ending
-        and all(result.entities.get(key) == value for key, value in entities.items())
-    ]
+def typed_names(results: Iterable[Result], key: str) -> dict[str, str]:
+    """The name behind each label of the entity ``cond`` or ``contrast``."""
+    field = "Condition" if key == "cond" else "Contrast"
+    examples = {result.entities[key]: result for result in results if key in result.entities}
+    return {label: result.metadata.get(field) or label for label, result in examples.items()}
+
+
+def by_entity(results: Iterable[Result], key: str) -> dict[str | None, list[Result]]:
+    """The results by subject, session or any other entity, in the order of its labels."""
+    ordered = sorted(results, key=lambda result: result.entities.get(key, ""))
+    return grouped(ordered, lambda result: result.entities.get(key))
 
 
 def beside(result: Result, ending: str = "", **entities: str) -> Result:

@@ -23,16 +23,13 @@ class Writer:
 
     Entities appear in the order given, and those that are None are left out. A file that is one of
     ``features`` says so in its sidecar. ``scale`` is that of the measure's own values.
-    ``notes``, by topic, are what a group step leaves for the last ones.
     """
 
     folder: Path
     entities: Mapping[str, str | None]
     shared: Metadata
-    warnings: list[str] = field(default_factory=list)
     features: Mapping[str, Feature] = field(default_factory=dict)
     scale: str = ""
-    notes: dict[str, list[Any]] = field(default_factory=dict)
 
     def of(self, measure: Measure) -> "Writer":
         return replace(
@@ -49,14 +46,6 @@ class Writer:
 
     def described(self, metadata: Metadata) -> "Writer":
         return replace(self, shared={**metadata, **self.shared})
-
-    def warn(self, text: str) -> None:
-        """Shown to the user, and kept in the step's record for the report."""
-        if text not in self.warnings:
-            self.warnings.append(text)
-
-    def note(self, topic: str, note: Any) -> None:
-        self.notes.setdefault(topic, []).append(note)
 
     def path(self, ending: str, metadata: Metadata) -> Path:
         """Where to write ``<entities>_<ending>``, once its sidecar is written."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from bids_dfc.errors import NothingFoundError, Problem, UsageError
+from bids_dfc.errors import Caution, Message, NothingFoundError, Problem, UsageError
 from bids_dfc.io.access import is_there
 from bids_dfc.io.conditions import parse_conditions
 from bids_dfc.io.confounds import unmatched_patterns
@@ -21,7 +21,7 @@ class Discovered:
     """The usable runs, and why the others are not; ``failed`` has those known by their entities."""
 
     runs: list[Run]
-    problems: list[Problem]
+    problems: list[Message]
     root: Path
     failed: list[tuple[dict[str, str], Problem]]
 
@@ -44,7 +44,7 @@ def discover(root: Path, settings: Settings, wants_voxels: bool = False) -> Disc
             problems += told
             failed.append((files[0].run_entities, next(iter(told))))
     runs = check_trial_types(runs, settings)
-    problems += [Problem(str(dataset.root), text) for text in unmatched_patterns(runs, settings)]
+    problems += [Caution(str(dataset.root), text) for text in unmatched_patterns(runs, settings)]
     return Discovered(runs, problems, dataset.root, failed)
 
 

@@ -1,7 +1,8 @@
 """Reads the data of one run far enough to know their shape and their gaps."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,45 +12,17 @@ from bids_dfc.io.atlases.labels import read_labels
 from bids_dfc.io.discovery.dataset import Dataset
 from bids_dfc.io.discovery.listing import File
 from bids_dfc.io.discovery.timing import Metadata, own_metadata
-from bids_dfc.io.images.cifti import read_cifti
-from bids_dfc.io.images.header import read_header
-from bids_dfc.io.images.stream import check_complete
-from bids_dfc.io.runs import SeriesLayout
-from bids_dfc.io.series.formats import read_block
-from bids_dfc.io.series.layout import Hints, read_signals, settle_layout
+from bids_dfc.io.readers.series import SeriesReader
+from bids_dfc.io.runs import Content, SeriesLayout
+from bids_dfc.io.series.layout import Hints, settle_layout
 from bids_dfc.io.series.naming import find_labels
 from bids_dfc.io.tables.table import some
 from bids_dfc.settings import Settings
 
 
-@dataclass(frozen=True, eq=False)
-class Content:
-    """What a run's data files hold. ``missing_rows`` are stored volumes that are n/a or 0."""
-
-    n_volumes: int
-    files: tuple[Path, ...] = ()
-    warnings: tuple[str, ...] = ()
-    missing_rows: tuple[int, ...] = ()
-    layouts: dict[str, SeriesLayout] = field(default_factory=dict)
-
-
 def stored_volumes(data: File) -> int:
     """Of a whole file whose rows, if it is a table, are its volumes."""
-    if data.kind == "image":
-        return read_header(data.path).n_volumes
-    if data.name.extension.endswith("tseries.nii"):
-        return len(read_cifti(data.path, data.name.extension.split(".")[1]).rows)
-    return len(read_block(data.path, None).values)
-
-
-def read_dense_content(data: File) -> Content:
-    if data.kind == "cifti":
-        return Content(len(range(stored_volumes(data))[slice(*data.span)]))
-    header = read_header(data.path)
-    if header.n_volumes < 2:
-        raise DataError("This image has one volume.", "Give the run as one 4D image.", data.path)
-    check_complete(data.path)
-    return Content(header.n_volumes, header.files[1:], header.warnings)
+    return data.reader.n_volumes(data.path)
 
 
 def read_series_content(
@@ -70,8 +43,12 @@ def read_series_content(
         labels = settings.regions.atlas_labels or find_labels(
             dataset.root, file.atlas or "", places
         )
-        layouts[label], doubts = settle_layout(file.path, _hints(known, file, metadata, labels))
-        signals = read_signals(file.path, layouts[label])[slice(*file.span)]
+        reader = file.reader
+        assert isinstance(reader, SeriesReader)
+        read = partial(reader.block, file.path, settings.regions.series_variable)
+        hints = _hints(replace(known, layout=reader.layout or known.layout), file, metadata, labels)
+        layouts[label], doubts = settle_layout(file.path, read, hints)
+        signals = layouts[label].signals()[slice(*file.span)]
         if n_volumes not in (0, len(signals)):
             cause = f"This has {len(signals)} volumes, and the run's other time series {n_volumes}."
             raise DataError(cause, "Extract them alike, or choose one with --atlas.", file.path)
@@ -93,7 +70,6 @@ def _hints(known: Hints, file: File, metadata: Metadata, labels: Path | None) ->
     stated = metadata.number("NumberOfVolumes")
     return replace(
         known,
-        layout="volumes-by-regions" if file.name.extension == ".ptseries.nii" else known.layout,
         n_volumes=known.n_volumes or ((int(stated),) if stated else ()),
         n_regions=tuple(n_regions) or ((int(in_name[1]),) if in_name else ()),
         names=names,

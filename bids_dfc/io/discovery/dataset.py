@@ -100,7 +100,7 @@ def _sample(root: Path, listing: Listing) -> list[File]:
 
 
 def _is_raw(root: Path, sample: list[File]) -> bool:
-    if any(file.kind != "image" or {"space", "desc"} & set(file.entities) for file in sample):
+    if any(not file.reader.has_voxels or {"space", "desc"} & set(file.entities) for file in sample):
         return False
     description = _description(root)
     return not _is_derivative(description) if description else (root / "derivatives").is_dir()

@@ -13,15 +13,15 @@ from bids_dfc.io.access import check_fetched, is_there
 from bids_dfc.io.confounds import check_confounds
 from bids_dfc.io.confounds.columns import read_confounds
 from bids_dfc.io.discovery import timing
-from bids_dfc.io.discovery.content import Content, read_dense_content, read_series_content
+from bids_dfc.io.discovery.content import read_series_content
 from bids_dfc.io.discovery.dataset import Dataset
-from bids_dfc.io.discovery.listing import VOLUME_EXTENSIONS, File
-from bids_dfc.io.discovery.pipelines import Earlier, Source, read_earlier
+from bids_dfc.io.discovery.listing import File
 from bids_dfc.io.events import check_table
-from bids_dfc.io.extraction import region_sets
 from bids_dfc.io.images.header import read_header
 from bids_dfc.io.images.spaces import SOME_MNI
-from bids_dfc.io.runs import Run
+from bids_dfc.io.pipelines import Earlier, Source, read_earlier
+from bids_dfc.io.readers.dense import ImageReader
+from bids_dfc.io.runs import Content, Run
 from bids_dfc.io.series.layout import Hints
 from bids_dfc.settings import Settings
 from bids_dfc.settings.patterns import ENTITIES
@@ -63,7 +63,7 @@ def describe_run(
         start_s = (own.number("StartTime") or 0.0) + (earlier.n_dropped or 0) * tr_s
         doubt = earlier.start_doubt * (earlier.n_dropped is not None)
         warnings += timing.start_time_doubts(own, doubt)
-    mask = _brain_mask(dataset, data) if data.kind == "image" else None
+    mask = _brain_mask(dataset, data) if data.reader.has_voxels else None
     described = [earlier.confounds.with_suffix(".json")] if earlier.confounds else []
     companions = [*filter(None, [earlier.outliers]), *earlier.files, *filter(is_there, described)]
     for path in filter(None, (earlier.confounds, events, mask, *companions)):
@@ -87,7 +87,7 @@ def describe_run(
         run = Run(
             dataset.root,
             data.run_entities,
-            data.kind or "",
+            data.reader,
             {label: file.path for label, file in rendering.items()},
             Clock(n_volumes, tr_s, start_s),
             _space(data, earlier),
@@ -112,7 +112,7 @@ def describe_run(
             check_table(events)
     with checked():
         if run and not wants_voxels:
-            region_sets(run, settings)
+            run.regions(settings)
     with checked():
         if run:
             check_confounds(run, settings)
@@ -122,18 +122,18 @@ def describe_run(
 def _content(
     dataset: Dataset, rendering: dict[str, File], earlier: Earlier, settings: Settings
 ) -> Content:
-    if "" in rendering:
-        return read_dense_content(rendering[""])
+    if dense := rendering.get(""):
+        return dense.reader.content(dense.path, dense.span)
     lengths = earlier.possible_lengths() or (
         (len(read_confounds(earlier.confounds)),) if earlier.confounds else ()
     )
     layout = "volumes-by-regions" if earlier.rows_are_volumes else settings.regions.series_layout
-    known = Hints(layout, settings.regions.series_variable, lengths)
+    known = Hints(layout, lengths)
     return read_series_content(dataset, rendering, known, earlier.labels, settings)
 
 
 def _space(data: File, earlier: Earlier) -> str | None:
-    if data.space or data.kind != "image":
+    if data.space or not data.reader.has_voxels:
         return data.space
     return earlier.space or (SOME_MNI if read_header(data.path).says_mni else None)
 
@@ -159,7 +159,7 @@ def _brain_mask(dataset: Dataset, data: File) -> Path | None:
     entities = {key: value for key, value in data.entities.items() if key != "variant"}
     for suffix in ("mask", "bold_brainmask"):
         found = dataset.listing.inherited(
-            dataset.root, entities | {"desc": "brain"}, suffix, *VOLUME_EXTENSIONS
+            dataset.root, entities | {"desc": "brain"}, suffix, *ImageReader.extensions
         )
         for file in reversed(found):
             if file.space == data.space and is_there(file.path):

@@ -13,20 +13,18 @@ from pathlib import Path
 from bids_dfc.errors import DataError
 from bids_dfc.io.access import check_fetched, is_unfetched
 from bids_dfc.io.names import RUN_ENTITIES, Name, comparable, parse_name
-from bids_dfc.settings.patterns import IMAGE_EXTENSIONS, SERIES_EXTENSIONS
+from bids_dfc.io.readers import data_extensions, reader_of
+from bids_dfc.io.runs import Reader
 
-VOLUME_EXTENSIONS = (".nii.gz", ".nii", ".img", ".img.gz")
 RENDERING = ("space", "cohort", "res", "den")
-_NOT_REGIONS = ("confound", "aroma", "melodic", "motion", "physio")
 _UNREAD = (".gii", ".brik", ".mgz", ".npz", ".h5", ".xlsx", ".xls")
 _PACKED_OR_PARTIAL = r"\.(gz|bz2|xz|zip|part|tmp)"
-_OF_DATA = "|".join(map(re.escape, (*SERIES_EXTENSIONS, *IMAGE_EXTENSIONS, *_UNREAD)))
-_DATA_ENDING = re.compile(rf"({_OF_DATA}|{_PACKED_OR_PARTIAL})+$", re.IGNORECASE)
 
 
 def data_stem(name: str) -> str | None:
     """Without its extensions, if they are of data in any format, read or not."""
-    ending = _DATA_ENDING.search(name)
+    of_data = "|".join(map(re.escape, (*data_extensions(), *_UNREAD)))
+    ending = re.search(rf"({of_data}|{_PACKED_OR_PARTIAL})+$", name, re.IGNORECASE)
     return name[: ending.start()] if ending else None
 
 
@@ -76,23 +74,17 @@ class File:
         return self.entities.get("atlas") or self.entities.get("seg")
 
     @cached_property
-    def kind(self) -> str | None:
-        """``image``, ``cifti`` or ``series``; None for a file that holds no BOLD data."""
-        suffix, extension = self.name.suffix, self.name.extension
+    def is_data(self) -> bool:
+        """Whether it holds a subject's BOLD data, in a format that has a reader."""
         if "sub" not in self.entities or self.entities.get("part", "mag") != "mag":
-            return None
-        # fMRIPrep before 1.2 wrote _bold_space-X_preproc.nii.gz.
-        if suffix in ("bold", "bold_preproc") and extension in VOLUME_EXTENSIONS:
-            return "image"
-        # ABCD-BIDS writes _bold_desc-filtered_timeseries.dtseries.nii.
-        if suffix in ("bold", "bold_preproc", "bold_timeseries") and extension == ".dtseries.nii":
-            return "cifti"
-        if suffix in ("bold", "bold_timeseries") and extension == ".ptseries.nii":
-            return "series"
-        is_nuisance = self.entities.get("desc", "").lower().startswith(_NOT_REGIONS)
-        if suffix == "timeseries" and extension in SERIES_EXTENSIONS:
-            return "series" if self.atlas or not is_nuisance else None
-        return None
+            return False
+        return bool((reader := reader_of(self.name.extension)) and reader.takes(self.name))
+
+    @property
+    def reader(self) -> Reader:
+        reader = reader_of(self.name.extension)
+        assert reader, "only a file of data has a reader"
+        return reader
 
 
 class Listing:
@@ -133,7 +125,7 @@ class Listing:
 
     def data_files(self, subject: Path) -> list[File]:
         check_fetched(subject)
-        return [f for folder in self.run_folders(subject) for f in self.files(folder) if f.kind]
+        return [f for folder in self.run_folders(subject) for f in self.files(folder) if f.is_data]
 
     def run_folders(self, subject: Path) -> list[Path]:
         """Where a subject's runs may lie. Not all of them need exist."""

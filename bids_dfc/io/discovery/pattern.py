@@ -7,17 +7,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from bids_dfc.errors import DataError, Problem
+from bids_dfc.errors import Caution, DataError, Message, Problem, UsageError
 from bids_dfc.io.access import is_unfetched, unfetched
 from bids_dfc.io.discovery.listing import RENDERING, File, Listing, data_stem, may_be_folder
 from bids_dfc.io.names import RUN_ENTITIES, Name, parse_name, plain_label
-from bids_dfc.settings.patterns import (
-    ENTITIES,
-    SERIES_EXTENSIONS,
-    WILDCARD,
-    data_extension,
-    input_pattern,
-)
+from bids_dfc.io.readers import data_extension, data_extensions, reader_of
+from bids_dfc.settings.patterns import ENTITIES, WILDCARD, input_pattern
 
 DEFAULT_TASK = "rest"
 _COMPANIONS = ("events", "confounds", "outliers")
@@ -50,8 +45,11 @@ class PatternListing(Listing):
 
     def __init__(self, root: Path, pattern: str):
         super().__init__()
+        if not data_extension(pattern):
+            cause = f"--input-pattern {pattern}: end it with the files' extension, one of"
+            raise UsageError(f"{cause} {' '.join(data_extensions())}.")
         self._root, self._pattern = root, pattern
-        self._problems: list[Problem] = []
+        self._problems: list[Message] = []
         self._data: dict[str, list[File]] = {}
         found = [self._named(path) for path in self._matches(root, pattern.split("/"), 1)]
         n_in_folder = Counter(folder for folder, _ in {(f.path.parent, f.run_key) for f in found})
@@ -74,7 +72,7 @@ class PatternListing(Listing):
             raise DataError(cause, "Rename one: labels keep letters and digits only.", clash.path)
         return files
 
-    def passed_over(self, labels: tuple[str, ...]) -> list[Problem]:
+    def passed_over(self, labels: tuple[str, ...]) -> list[Message]:
         """What did not match: all of it, or what has one of the labels in its path."""
         spellings = (r"[\W_]*".join(plain_label(label)) for label in labels)
         named = re.compile(rf"(?<![^\W_])({'|'.join(spellings)})(?![^\W_])", re.IGNORECASE)
@@ -95,14 +93,14 @@ class PatternListing(Listing):
             if match(pattern, path.relative_to(self._root).as_posix()) is None:
                 part = parts[depth - 1]
                 if _nearly(part, name) if is_last else _alike(part, name, "*") and path.is_dir():
-                    self._problems.append(Problem(str(path), _NO_MATCH))
+                    self._problems.append(Caution(str(path), _NO_MATCH))
             elif is_last:
                 found += [path] * (not path.is_dir())
             elif path.is_dir():
                 n_told = len(self._problems)
                 found += (below := self._matches(path, parts, depth + 1))
                 if "{" in parts[depth - 1] and not below and n_told == len(self._problems):
-                    self._problems.append(Problem(str(path), _NO_MATCH))
+                    self._problems.append(Caution(str(path), _NO_MATCH))
             elif is_unfetched(path) and may_be_folder(name):
                 self._problems.append(Problem.from_exception(unfetched(path), str(path)))
         return found
@@ -123,7 +121,8 @@ class PatternListing(Listing):
         for name, text in spelled.items():
             entities[ENTITIES[name]] = plain_label(text.removeprefix(f"{ENTITIES[name]}-"))
         extension = data_extension(path.name) or ""
-        suffix = "timeseries" if extension in SERIES_EXTENSIONS else "bold"
+        reader = reader_of(extension)
+        suffix = "timeseries" if reader and reader.has_regions else "bold"
         if suffix == "timeseries":
             entities.pop("desc", None)  # whatever it says, the user chose this table
         return File(path, Name(entities, suffix, extension), spelled=spelled)

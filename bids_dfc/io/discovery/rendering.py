@@ -25,11 +25,11 @@ def choose_rendering(files: list[File], settings: Settings, wants_voxels: bool) 
             "Combine them, as fMRIPrep and tedana do, or choose one with --bids-filter-file.",
             files[0].path,
         )
-    dense = [file for file in files if file.kind != "series"]
+    dense = [file for file in files if not file.reader.has_regions]
     series: dict[str, list[File]] = {}
     for file in files:
         # Beside images, a described table of no atlas is a by-product of preprocessing.
-        if file.kind == "series" and not (dense and not file.atlas and "desc" in file.entities):
+        if file.reader.has_regions and not (dense and not file.atlas and "desc" in file.entities):
             series.setdefault(plain_label(file.atlas or UNNAMED_ATLAS), []).append(file)
     options = settings.regions
     needs_images = bool(
@@ -54,8 +54,8 @@ def choose_rendering(files: list[File], settings: Settings, wants_voxels: bool) 
 
 
 def _choose_image(files: list[File], settings: Settings) -> File:
-    kind = "cifti" if any(map(is_dlabel, settings.regions.atlas)) else "image"
-    files = _prefer(files, lambda file: file.kind == kind)
+    needs_voxels = not any(map(is_dlabel, settings.regions.atlas))
+    files = _prefer(files, lambda file: file.reader.has_voxels == needs_voxels)
     files = _prefer(files, lambda file: "variant" not in file.entities)
     files = _prefer(
         files, lambda file: file.entities.get("desc") in ("preproc", "denoised", "filtered")

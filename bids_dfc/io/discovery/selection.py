@@ -7,14 +7,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bids_dfc.errors import DataError, NothingFoundError, Problem, UsageError
+from bids_dfc.errors import Caution, DataError, Message, NothingFoundError, Problem, UsageError
 from bids_dfc.io.discovery import strays
 from bids_dfc.io.discovery.dataset import Dataset
 from bids_dfc.io.discovery.listing import File
 from bids_dfc.io.discovery.pattern import PatternListing
-from bids_dfc.io.discovery.pipelines import single_runs
 from bids_dfc.io.images.spaces import same_space
 from bids_dfc.io.names import RUN_ENTITIES, comparable, join_entities, plain_label
+from bids_dfc.io.pipelines import single_runs
 from bids_dfc.io.tables import read_json
 from bids_dfc.io.tables.table import some
 from bids_dfc.settings.inputs import Selection
@@ -26,9 +26,9 @@ Filters = dict[str, list[Any]]
 _UNKNOWN_TO_PYBIDS = ("cohort", "stat", "hash", "seg", "atlas", "variant", *RUN_ENTITIES)
 
 
-def select_runs(dataset: Dataset, selection: Selection) -> tuple[list[list[File]], list[Problem]]:
+def select_runs(dataset: Dataset, selection: Selection) -> tuple[list[list[File]], list[Message]]:
     filters, listing, labels = _filters(selection), dataset.listing, selection.participant_label
-    problems, everything = list[Problem](), list[File]()
+    problems, everything = list[Message](), list[File]()
     notes = strays.at_top(listing, dataset.root, labels)
     runs: dict[Any, list[File]] = {}
     for subject in _subjects(dataset, labels):
@@ -45,11 +45,11 @@ def select_runs(dataset: Dataset, selection: Selection) -> tuple[list[list[File]
                 runs.setdefault(file.run_key, []).append(file)
             else:
                 text = "This file is named for another subject than its folder. Move or rename it."
-                problems.append(Problem(str(file.path), text, DataError.exit_status))
+                problems.append(Problem(str(file.path), text))
         others = [*about_joins, *strays.in_subject(listing, subject, [*found, *files])]
         notes += [problem for file, problem in others if _may_be_meant(file, filters[0])]
         if not chosen and (labels or not files):
-            notes.append(Problem(str(subject), "This subject has no run to analyse."))
+            notes.append(Caution(str(subject), "This subject has no run to analyse."))
     _check_names(filters[-1], dataset, everything, selection.bids_filter_file)
     # In a job array, a subject may lack what others have. What nobody has is a slip.
     if labels and not runs and any(_passes(file, *filters) for file in _all_files(dataset)):
@@ -62,7 +62,7 @@ def select_runs(dataset: Dataset, selection: Selection) -> tuple[list[list[File]
     for own, matching in zip(runs.values(), in_space, strict=True):
         if not matching:
             text = f"This run is not there in --space {selection.space}. {_offer(own)}"
-            problems.append(Problem(str(own[0].path), text, DataError.exit_status))
+            problems.append(Problem(str(own[0].path), text))
     problems += _unused_labels(selection, [own[0] for own in runs.values()], dataset.root)
     return [own for own in in_space if own], problems + notes
 
@@ -175,21 +175,21 @@ def _is_in(file: File, space: str | None) -> bool:
     if space is None:
         return True
     name, *details = space.removeprefix("space-").replace("_", ":").split(":")
-    native = "boldref" if file.kind == "image" else name
+    native = "boldref" if file.is_data and file.reader.has_voxels else name
     return same_space(file.entities.get("space", native), name) and all(
         _equal(key, file.entities.get(key), value)
         for key, _, value in (detail.partition("-") for detail in details)
     )
 
 
-def _unused_labels(selection: Selection, files: list[File], root: Path) -> list[Problem]:
+def _unused_labels(selection: Selection, files: list[File], root: Path) -> list[Message]:
     asked = (
         ("ses", "--session-label", selection.session_label),
         ("task", "--task-label", selection.task_label),
         ("run", "--run-index", selection.run_index),
     )
     return [
-        Problem(str(root), f"{flag} {value} matches no run.")
+        Caution(str(root), f"{flag} {value} matches no run.")
         for key, flag, values in asked
         for value in values
         if not any(_equal(key, file.entities.get(key), value) for file in files)

@@ -9,12 +9,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from bids_dfc.errors import DataError, NothingFoundError, Problem
+from bids_dfc.errors import Caution, DataError, Message, NothingFoundError, Problem
 from bids_dfc.io.access import is_unfetched, unfetched
 from bids_dfc.io.discovery.listing import File, Listing, data_stem, may_be_folder
 from bids_dfc.io.discovery.pattern import PatternListing, propose
 from bids_dfc.io.names import Name, parse_name
-from bids_dfc.settings.patterns import data_extension
+from bids_dfc.io.readers import data_extension
 
 _WHAT_WE_READ = (
     "Pass a folder of sub-*/[ses-*/]func/ with preprocessed *_bold.nii.gz or *_bold.dtseries.nii, "
@@ -29,12 +29,12 @@ _RUN_WORDS = re.compile(r"bold(?!ref|map)|time.?ser|roisignals|(^|_)ts($|_)", re
 _DEEPEST, _MOST_FILES = 5, 5000
 
 
-def in_subject(listing: Listing, subject: Path, read: Sequence[File]) -> list[tuple[File, Problem]]:
+def in_subject(listing: Listing, subject: Path, read: Sequence[File]) -> list[tuple[File, Message]]:
     """One for each run and atlas of which nothing is ``read``, and each folder that is not here."""
     if isinstance(listing, PatternListing):
         return []
     known = {(file.run_key, atlas) for file in read for atlas in (file.atlas, None)}
-    found: dict[object, tuple[File, Problem]] = {}
+    found: dict[object, tuple[File, Message]] = {}
     for file in _walk(listing, subject):
         # A number outside the entities, as in _run2_bold or "_bold (1)", may be another run's.
         key: object = (
@@ -43,7 +43,7 @@ def in_subject(listing: Listing, subject: Path, read: Sequence[File]) -> list[tu
         if key not in known and (reason := _reason(file)):
             place = file.path if reason != _MINIMAL and "task" not in file.entities else key
             if place not in found or reason == _MINIMAL:
-                found[place] = file, Problem(str(file.path), reason)
+                found[place] = file, Caution(str(file.path), reason)
     for folder in listing.run_folders(subject):
         if may_be_folder(folder.name) and is_unfetched(folder):
             named = parse_name("_".join((*folder.relative_to(subject).parts, "folder"))).entities
@@ -52,7 +52,7 @@ def in_subject(listing: Listing, subject: Path, read: Sequence[File]) -> list[tu
     return list(found.values())
 
 
-def at_top(listing: Listing, root: Path, labels: tuple[str, ...]) -> list[Problem]:
+def at_top(listing: Listing, root: Path, labels: tuple[str, ...]) -> list[Message]:
     """Beside the subjects' folders, unless only the subjects of ``labels`` are asked for."""
     if isinstance(listing, PatternListing):
         return listing.passed_over(labels)
@@ -63,14 +63,14 @@ def at_top(listing: Listing, root: Path, labels: tuple[str, ...]) -> list[Proble
         for name in sorted(listing.names(root))
         if name.lower().startswith("sub") and not (name.startswith("sub-") and "." not in name)
     ]
-    files = [file for file in listing.files(root) if file.kind]
+    files = [file for file in listing.files(root) if file.is_data]
     files += [
         file
         for folder in filter(Path.is_dir, folders)
         for file in itertools.islice(filter(_reason, _walk(listing, folder)), 1)
     ]
     text = "This was passed over: it is in no folder named sub-<letters and digits>."
-    return [Problem(str(file.path), text) for file in files]
+    return [Caution(str(file.path), text) for file in files]
 
 
 def minimal_output(listing: Listing, folder: Path) -> NothingFoundError | None:
@@ -121,7 +121,7 @@ def _reason(file: File) -> str | None:
         return None
     if desc == "confounds" or "confounds" in suffix:
         return "No image or time series of this run was found."
-    if file.kind:
+    if file.is_data:
         why = "it is not in its subject's func/ folder"
     elif not data_extension(file.path.name.lower()):
         why = "its format is not read"

@@ -8,8 +8,6 @@ from typing import Any
 from bids_dfc.errors import DataError
 from bids_dfc.io.discovery.dataset import Dataset
 from bids_dfc.io.discovery.listing import RENDERING, File
-from bids_dfc.io.images.cifti import read_cifti
-from bids_dfc.io.images.header import read_header
 from bids_dfc.io.tables import read_json
 from bids_dfc.settings.inputs import TR_RANGE_S
 
@@ -51,12 +49,12 @@ def own_metadata(dataset: Dataset, data: File) -> Metadata:
         dataset.listing.inherited, dataset.root, data.entities, last=data.path.parent
     )
     files = inherited("bold", ".json", ".dtseries.json")
-    if data.kind != "image":
+    if not data.reader.has_voxels:
         images = dataset.listing.beside(data, "bold", ".json", *RENDERING)
         images = [file for file in images if file.entities.get("desc") in ("denoised", "preproc")]
         same = [file for file in images if file.space == data.space]
         sibling = (same or images)[:1]
-        files = files + sibling if data.kind == "series" else sibling + files
+        files = files + sibling if data.reader.has_regions else sibling + files
     if data.name.suffix != "bold":
         files += inherited(data.name.suffix, ".json")
     return Metadata(list(dict.fromkeys(file.path for file in files)))
@@ -112,14 +110,9 @@ def repetition_time(
 
 
 def _header_tr(data: File) -> float:
-    if data.kind == "image":
-        header = read_header(data.path)
-        step, unit = header.step, header.time_unit
-    elif data.name.extension.endswith("tseries.nii"):
-        axis = read_cifti(data.path, data.name.extension.split(".")[1]).rows
-        step, unit = float(axis.step), "sec" if axis.unit == "SECOND" else "unknown"
-    else:
+    if (stated := data.reader.time_step(data.path)) is None:
         raise DataError("No sidecar gives the TR (RepetitionTime).", _PASS_TR, data.path)
+    step, unit = stated
     tr_s = round(step / {"msec": 1e3, "usec": 1e6}.get(unit, 1), 6)
     is_unset = step == 1 and unit == "unknown"
     if is_unset or not _HEADER_TR_RANGE_S[0] <= tr_s <= _HEADER_TR_RANGE_S[1]:

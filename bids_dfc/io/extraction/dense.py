@@ -13,10 +13,9 @@ from bids_dfc.io.atlases.maps import Maps
 from bids_dfc.io.extraction import pooling
 from bids_dfc.io.extraction.map_fit import fit_bytes, fit_maps
 from bids_dfc.io.extraction.preview import Preview
-from bids_dfc.io.images.cifti import BLOCK_BYTES, stream_frames
-from bids_dfc.io.images.header import Header, read_header
-from bids_dfc.io.images.stream import stream_unscaled
-from bids_dfc.io.images.zeroed import refusing_zeroed
+from bids_dfc.io.images.cifti import BLOCK_BYTES
+from bids_dfc.io.images.header import Header
+from bids_dfc.io.images.zeroed import Volumes, refusing_zeroed
 from bids_dfc.io.regions import Extracted
 from bids_dfc.io.runs import Run
 from bids_dfc.settings.inputs import Regions as RegionOptions
@@ -25,17 +24,16 @@ _BYTES_PER_VOXEL_AND_ATLAS = 64
 
 
 def extract_dense(
-    run: Run, atlases: dict[str, Atlas], options: RegionOptions, kept: np.ndarray
+    run: Run, stored: Volumes, atlases: dict[str, Atlas], options: RegionOptions, kept: np.ndarray
 ) -> dict[str, Extracted]:
-    header = read_header(run.path) if run.kind == "image" else None
+    header = stored.header
     preview = Preview(header) if header else None
 
     def kept_volumes() -> Iterator[np.ndarray]:
-        volumes = stream_unscaled(run.path) if header else stream_frames(run.path)
         if preview:
             preview.restart()
         for volume in refusing_zeroed(
-            islice(volumes, *run.span), kept[run.stored], header, run.path
+            islice(stored.stream(), *run.span), kept[run.stored], header, run.path
         ):
             if preview:
                 preview.add(volume)
@@ -80,11 +78,12 @@ def _pool(
     return dict(zip(by_atlas, parts, strict=True))
 
 
-def dense_memory_bytes(run: Run, atlases: dict[str, Atlas], options: RegionOptions) -> int:
-    if run.kind == "cifti":
+def dense_memory_bytes(
+    run: Run, header: Header | None, atlases: dict[str, Atlas], options: RegionOptions
+) -> int:
+    if header is None:
         needed = BLOCK_BYTES + 100 * 2**20
     else:
-        header = read_header(run.path)
         per_voxel = 4 * header.dtype.itemsize + _BYTES_PER_VOXEL_AND_ATLAS * len(atlases)
         fits = [fit_bytes(atlas, header) for atlas in atlases.values() if isinstance(atlas, Maps)]
         needed = header.grid.size * per_voxel + max(fits, default=0)

@@ -33,6 +33,11 @@ class Cifti:
     columns: Any
     data: Any
 
+    @property
+    def time_step(self) -> tuple[float, str]:
+        """Of a series, with its unit as NIfTI names it."""
+        return float(self.rows.step), "sec" if self.rows.unit == "SECOND" else "unknown"
+
 
 @cached_by_file(4)
 def read_cifti(path: Path, kind: str) -> Cifti:

@@ -1,18 +1,27 @@
 """Volumes that are 0 in every voxel, which is how ``3dTproject -cenmode ZERO`` censors."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from bids_dfc.errors import DataError
-from bids_dfc.io.images.cifti import read_cifti, stream_frames
-from bids_dfc.io.images.header import Header, read_header
-from bids_dfc.io.images.stream import stream_unscaled
+from bids_dfc.io.images.header import Header
 from bids_dfc.io.tables.table import some
 
 ALWAYS_SEARCHED_BYTES = 64 << 20
 _CENTRED_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Volumes:
+    """A file's volumes x values, to ``stream`` one by one. An image's ``header`` scales them."""
+
+    shape: tuple[int, int]
+    stream: Callable[[], Iterator[np.ndarray]]
+    header: Header | None = None
 
 
 def is_zeroed(unscaled: np.ndarray, header: Header | None) -> bool:
@@ -23,21 +32,18 @@ def is_zeroed(unscaled: np.ndarray, header: Header | None) -> bool:
     return not any((np.abs(part * slope + intercept) > step).any() for part in parts)
 
 
-def zeroed_volumes(path: Path, is_cifti: bool, is_likely: bool) -> np.ndarray:
+def zeroed_volumes(volumes: Volumes, is_likely: bool) -> np.ndarray:
     """For each stored volume, whether it is; none is in an image of nothing else.
 
     Reading every large image before the work begins would take as long as the work. So one is
     searched only if that ``is_likely`` of its pipeline and it is centred on 0, as residuals are.
     """
-    header = None if is_cifti else read_header(path)
-    shape = (
-        (header.n_volumes, header.grid.size) if header else read_cifti(path, "dtseries").data.shape
+    flags, is_small = (
+        np.zeros(volumes.shape[0], bool),
+        4 * math.prod(volumes.shape) <= ALWAYS_SEARCHED_BYTES,
     )
-    flags = np.zeros(shape[0], bool)
-    if 4 * shape[0] * shape[1] <= ALWAYS_SEARCHED_BYTES or (
-        is_likely and _is_centred(path, header)
-    ):
-        flags[:] = [is_zeroed(volume, header) for volume in _volumes(path, header)]
+    if is_small or (is_likely and _is_centred(volumes)):
+        flags[:] = [is_zeroed(volume, volumes.header) for volume in volumes.stream()]
     return flags & ~flags.all()
 
 
@@ -59,12 +65,8 @@ def refusing_zeroed(
         )
 
 
-def _volumes(path: Path, header: Header | None) -> Iterator[np.ndarray]:
-    return stream_unscaled(path) if header else stream_frames(path)
-
-
-def _is_centred(path: Path, header: Header | None) -> bool:
-    first = next(_volumes(path, header))
+def _is_centred(volumes: Volumes) -> bool:
+    first, header = next(volumes.stream()), volumes.header
     values = first * header.slope + header.intercept if header else first
     return is_zeroed(first, header) or bool(
         (values < 0).sum() >= _CENTRED_SHARE * (values > 0).sum()

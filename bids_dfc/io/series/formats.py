@@ -1,22 +1,15 @@
-"""The numbers in a time-series file, before it is known which way they lie."""
+"""The numbers of a time-series file before it is known which way they lie, and those of text."""
 
 import re
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from bids_dfc.errors import DataError, DfcError
-from bids_dfc.io.access import first_bytes
-from bids_dfc.io.caching import cached_by_file
-from bids_dfc.io.images.cifti import read_cifti
-from bids_dfc.io.limits import MAX_SERIES_MB, check_size
-from bids_dfc.io.tables.cells import Cells, read_cells
+from bids_dfc.errors import DataError
+from bids_dfc.io.tables.cells import Cells
 from bids_dfc.io.tables.numbers import is_missing_number, is_number, parse_numbers, to_number
 from bids_dfc.io.tables.table import some
 
-_USUAL_VARIABLES = ("timeseries", "roisignals")
-_MATLAB_NUMBERS = ("double", "single", "int", "uint")
 _ROISTATS = ["File", "Sub-brick"]
 """How AFNI's 3dROIstats heads its table."""
 _INFINITE = ("inf", "-inf", "+inf")
@@ -40,81 +33,7 @@ class Block:
     commented: tuple[str, ...] | None = None
 
 
-@cached_by_file(2)
-def read_block(path: Path, variable: str | None) -> Block:
-    """Values that are missing or infinite are NaN."""
-    if path.name.endswith(".ptseries.nii"):
-        cifti = read_cifti(path, "ptseries")
-        return Block(_checked(np.asarray(cifti.data), path), tuple(map(str, cifti.columns.name)))
-    if path.suffix not in (".npy", ".mat"):
-        return _text_block(read_cells(path, MAX_SERIES_MB))
-    start = first_bytes(path)
-    try:
-        array = _numpy(path, start) if path.suffix == ".npy" else _matlab(path, variable)
-    except (DfcError, MemoryError):
-        raise
-    except Exception as error:  # numpy, scipy, zlib and HDF5 each have their own
-        cause = f"This is not a readable {path.suffix} file; it may be cut short."
-        raise DataError(cause, "Copy or write it again.", path) from error
-    return Block(_checked(array, path))
-
-
-def _checked(array: np.ndarray, path: Path) -> np.ndarray:
-    if (
-        array.dtype.kind not in "iuf"
-        or sum(size > 1 for size in array.shape) != 2
-        or not array.size
-    ):
-        cause = f"This file holds an array of shape {array.shape} and type {array.dtype}."
-        raise DataError(cause, "Save real numbers, as volumes x regions.", path)
-    check_size(8 * array.size, MAX_SERIES_MB, path)
-    values = np.array(array, float, order="C").squeeze()
-    values[np.isinf(values)] = np.nan
-    return values
-
-
-def _numpy(path: Path, start: bytes) -> np.ndarray:
-    if start.startswith(b"\x80") or b"'|O'" in start:
-        cause = "This file holds pickled objects, which can run code and are never loaded."
-        raise DataError(cause, "Save a plain array of numbers with numpy.save.", path)
-    return np.lib.format.open_memmap(path, mode="r")
-
-
-def _matlab(path: Path, variable: str | None) -> np.ndarray:
-    import h5py
-    from scipy.io import loadmat, whosmat
-
-    if not h5py.is_hdf5(path):
-        shapes = {n: shape for n, shape, kind in whosmat(path) if kind.startswith(_MATLAB_NUMBERS)}
-        name = _choose_variable(shapes, variable, path)
-        return loadmat(path, variable_names=[name])[name]
-    with h5py.File(path, "r", locking=False) as file:
-        shapes = {
-            name: file[name].shape
-            for name in file
-            if isinstance(file.get(name, getlink=True), h5py.HardLink)
-            and isinstance(file[name], h5py.Dataset)
-            and file[name].dtype.kind in "iuf"
-            and file[name].attrs.get("MATLAB_class") not in (b"char", b"logical")
-        }
-        return file[_choose_variable(shapes, variable, path)][()].T  # v7.3 stores by column
-
-
-def _choose_variable(shapes: dict[str, tuple[int, ...]], wanted: str | None, path: Path) -> str:
-    matrices = [name for name, shape in shapes.items() if sum(size > 1 for size in shape) == 2]
-    usual = [name for name in matrices if name.lower() in _USUAL_VARIABLES]
-    chosen = [name for name in matrices if name == wanted] if wanted else usual or matrices
-    if not matrices:
-        remedy = "Save the volumes x regions matrix by itself, outside any struct or cell."
-        raise DataError("This file holds no matrix of numbers.", remedy, path)
-    if len(chosen) != 1:
-        cause = f"This file holds the matrices {some(matrices, 10)}."
-        raise DataError(cause, "Name the time series with --series-variable.", path)
-    check_size(8 * int(np.prod(shapes[chosen[0]])), MAX_SERIES_MB, path)
-    return chosen[0]
-
-
-def _text_block(cells: Cells) -> Block:
+def text_block(cells: Cells) -> Block:
     cells = _below_title(_of_roistats(cells))
     rows = cells.rows
     if len(rows) > 1 and len(rows[0]) + 1 == len(rows[1]) and rows[1][-1] and _words(rows[0]):

@@ -3,6 +3,7 @@
 import re
 import sys
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import numpy as np
 from bids_dfc.errors import DataError
 from bids_dfc.io.limits import check_regions, check_volumes
 from bids_dfc.io.runs import SeriesLayout
-from bids_dfc.io.series.formats import Block, read_block
+from bids_dfc.io.series.formats import Block
 from bids_dfc.io.tables.table import fold, some
 
 _INDEX_WORDS = ("", "unnamed:0", "index")
@@ -28,21 +29,17 @@ class Hints:
     """What the files around a table say. ``layout`` is ``--series-layout``."""
 
     layout: str = "auto"
-    variable: str | None = None
     n_volumes: tuple[int, ...] = ()
     n_regions: tuple[int, ...] = ()
     names: tuple[str, ...] | None = None
     labels: Path | None = None
 
 
-def read_signals(path: Path, layout: SeriesLayout) -> np.ndarray:
-    """Volumes x regions, as stored."""
-    values = read_block(path, layout.variable).values[layout.skip_rows :, layout.skip_columns :]
-    return values.T if layout.transposed else values
-
-
-def settle_layout(path: Path, hints: Hints) -> tuple[SeriesLayout, list[str]]:
-    block = read_block(path, hints.variable)
+def settle_layout(
+    path: Path, read: Callable[[], Block], hints: Hints
+) -> tuple[SeriesLayout, list[str]]:
+    """``read`` gives the file's numbers. Returns the layout, with any doubts."""
+    block = read()
     skip_rows = int(block.top is None and block.is_text and _has_number_header(block, hints))
     if block.commented and not skip_rows:
         block = replace(block, top=block.commented, corner=block.commented[0])
@@ -77,12 +74,12 @@ def settle_layout(path: Path, hints: Hints) -> tuple[SeriesLayout, list[str]]:
     if names is None and hints.names and len(hints.names) == n_regions:
         names = hints.names
     layout = SeriesLayout(
+        read,
         n_regions,
         names and _checked_names(names, path),
         skip_rows,
         skip_columns,
         transposed,
-        hints.variable,
         hints.labels,
         bool(block.commented and not skip_rows),
     )

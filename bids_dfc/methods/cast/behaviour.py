@@ -6,13 +6,13 @@ import numpy as np
 
 from bids_dfc.connectivity.cast.trajectories import MODELS
 from bids_dfc.errors import UsageError
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.row_tables import Cells
 from bids_dfc.io.tables import read_participants
 from bids_dfc.io.tables.phenotypes import Column, read_column
 from bids_dfc.io.tables.table import some
-from bids_dfc.methods.cast import CastGroupOptions
+from bids_dfc.methods.cast.definitions import CastGroupOptions
 from bids_dfc.methods.cast.subjects import Sample
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.rows import Row
 from bids_dfc.networks.hierarchy import HIERARCHIES, METRICS
 from bids_dfc.networks.pairs import NetworkPairs
 from bids_dfc.settings.inputs import Phenotypes
@@ -26,25 +26,25 @@ def _scores(columns: Sequence[Column], subjects: Sequence[str]) -> np.ndarray:
 
 
 def _columns(cohort: Cohort, subjects: Sequence[str]) -> Iterator[Column]:
-    if cohort.participants is None:
+    if (path := cohort.model.sources.participants) is None:
         raise UsageError(
             "--behaviour names columns of participants.tsv, and there is none.",
             "Pass the raw dataset with --raw-dir, or a table with --participants-file.",
         )
     codes = cohort.settings[Phenotypes].missing_codes
-    participants = read_participants(cohort.participants, subjects, codes)
+    participants = read_participants(path, subjects, codes)
     places = {s: (participants.table, row) for s, row in participants.rows_of(subjects).items()}
     for name in cohort.settings[CastGroupOptions].behaviour:
         if not participants.table.has(name):
             raise UsageError(
                 f"--behaviour {name}: there is no such column.",
                 f"The columns are: {some(participants.columns, 30) or 'participant_id'}.",
-                cohort.participants,
+                path,
             )
-        yield read_column(name, places, cohort.participants.with_suffix(".json"), as_factor=False)
+        yield read_column(name, places, path.with_suffix(".json"), as_factor=False)
 
 
-def check_behaviour(cohort: Cohort, subjects: Sequence[str]) -> list[str]:
+def check_behaviour(cohort: Cohort, subjects: Sequence[str]) -> None:
     columns = list(_columns(cohort, subjects))
     scores = _scores(columns, subjects)
     for name, column in zip(cohort.settings[CastGroupOptions].behaviour, scores.T, strict=True):
@@ -54,12 +54,12 @@ def check_behaviour(cohort: Cohort, subjects: Sequence[str]) -> list[str]:
                 f"--behaviour {name}: {len(known)} of the {len(subjects)} subjects have a value, "
                 f"and a correlation needs at least {MIN_PAIRS} that are not all the same.",
                 "Fill in the column, or leave it out.",
-                cohort.participants,
+                cohort.model.sources.participants,
             )
-    return [text for own in columns for text in own.warnings]
+    cohort.warn(*(text for column in columns for text in column.warnings))
 
 
-def rows(cohort: Cohort, sample: Sample, networks: NetworkPairs) -> Iterator[tuple[str, Row]]:
+def rows(cohort: Cohort, sample: Sample, networks: NetworkPairs) -> Iterator[tuple[str, Cells]]:
     """By table: a row for each feature and model, and one for each correlation behind it."""
     if not (behaviours := cohort.settings[CastGroupOptions].behaviour):
         return
@@ -73,7 +73,7 @@ def rows(cohort: Cohort, sample: Sample, networks: NetworkPairs) -> Iterator[tup
         rng = cohort.rng("representation", sample.session, sample.condition, feature)
         indices, p = representational_ability(found, rng)
         for index, model in enumerate(MODELS):
-            key: Row = {"feature": feature, "model": model}
+            key: Cells = {"feature": feature, "model": model}
             ability = {"n": found.n[index].max(), "cells": found.n[index].size}
             ability |= zip(INDICES, indices[index], strict=True)
             ability |= zip((f"p_{name}" for name in INDICES), p[index], strict=True)

@@ -6,20 +6,29 @@ import numpy as np
 
 from bids_dfc.connectivity.cast.trajectories import MODELS
 from bids_dfc.dynamics import edge_count
-from bids_dfc.io.derivatives.results import Result
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.feature_set import FeatureSet, table_feature_sets
+from bids_dfc.group.result_tables import write_result_tables
+from bids_dfc.group.route import run_tests
+from bids_dfc.group.row_tables import Cells, RowTables
+from bids_dfc.io.derivatives.results import Result, by_entity
 from bids_dfc.io.derivatives.writer import Metadata, Writer
-from bids_dfc.methods.cast import CastGroupOptions, behaviour
+from bids_dfc.measures import Element, Table
+from bids_dfc.methods.cast import behaviour
+from bids_dfc.methods.cast.definitions import CAST, CastGroupOptions
 from bids_dfc.methods.cast.subjects import Sample, read_sample
-from bids_dfc.methods.common.cohort import Cohort, by_entity
-from bids_dfc.methods.common.rows import Row, RowTables
-from bids_dfc.methods.common.table_tests import Reported, append_rows, table_metadata, table_tests
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB, Work
 from bids_dfc.networks.pairs import NetworkPairs
-from bids_dfc.stats.group.tables import Columns, RunTable
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
+from bids_dfc.stats.group.tables import RunTable
 from bids_dfc.stats.model_comparison import PERMUTATIONS
 from bids_dfc.stats.moments import Moments
 
-_NETWORK_KEYS = ("condition", "model", "source", "target")
+_NETWORK_MEANS = Table(
+    "network means",
+    keys=("condition", "model", "source", "target"),
+    values={label: CAST.features[label] for label in ("variability", "overlap")},
+    elements=(Element("network pair", ("source", "target"), "{} to {}"),),
+)
 _COMPARED = "p compares a model with the others, not with chance."
 _TABLES: dict[str, Metadata] = {
     "consistency": {
@@ -35,10 +44,10 @@ _TABLES: dict[str, Metadata] = {
 }
 
 
-class CastModels(Work):
-    def check(self, cohort: Cohort) -> list[str]:
-        is_asked = cohort.settings[CastGroupOptions].behaviour
-        return behaviour.check_behaviour(cohort, _subjects(cohort)) if is_asked else []
+class CastModels(Work[Cohort]):
+    def check(self, cohort: Cohort) -> None:
+        if cohort.settings[CastGroupOptions].behaviour:
+            behaviour.check_behaviour(cohort, _subjects(cohort))
 
     def memory_gb(self, cohort: Cohort) -> float:
         per_model = 4 * len(_subjects(cohort)) + 120
@@ -58,12 +67,12 @@ class CastModels(Work):
             for chosen in by_entity(in_session, "cond").values()
         ]
         if cohort.settings[CastGroupOptions].behaviour and len(networks.pairs) == 1:
-            out.warn(
+            cohort.warn(
                 "The atlas names no networks, so --behaviour is related to CAST's mean variability "
                 "over all edges. For network means, give --atlas-labels with a network column."
             )
         if cohort.settings.group.group_unit:
-            out.warn(
+            cohort.warn(
                 "CAST's comparisons of models and --behaviour take the subjects for independent, "
                 "as published. Under --group-unit their p values may be too small."
             )
@@ -74,14 +83,17 @@ class CastModels(Work):
                 tables[desc].add(place, {"condition": sample.condition} | row)
         for desc, table in tables.items():
             table.write(out, desc, _TABLES[desc])
-        _write_network_means(cohort, samples, networks, out)
+        means = _network_means(samples, networks)
+        write_result_tables(
+            cohort, (each for features in means for each in run_tests(cohort, features)), out
+        )
 
 
-class UnusedBehaviour(Work):
+class UnusedBehaviour(Work[Cohort]):
     """An option that does nothing should say so."""
 
     def write(self, cohort: Cohort, out: Writer) -> None:
-        out.warn(
+        cohort.warn(
             "--behaviour is for CAST, and there are no CAST results here. Run the participant "
             "level with --analyses cast, or test a covariate with --group-model."
         )
@@ -95,7 +107,7 @@ def _subjects(cohort: Cohort) -> list[str]:
     return sorted({run.entities["sub"] for run in _runs(cohort)})
 
 
-def _comparison_rows(sample: Sample) -> Iterator[tuple[str, Row]]:
+def _comparison_rows(sample: Sample) -> Iterator[tuple[str, Cells]]:
     n_fitted = np.isfinite(sample.overlap).any(axis=2).all(axis=1).sum()
     z = Moments(len(MODELS))
     z.add(sample.dependence)
@@ -106,16 +118,13 @@ def _comparison_rows(sample: Sample) -> Iterator[tuple[str, Row]]:
         yield "dependence", {"model": model, "n": z.count[i], **means}
 
 
-def _write_network_means(
-    cohort: Cohort, samples: list[Sample], networks: NetworkPairs, out: Writer
-) -> None:
+def _network_means(samples: list[Sample], networks: NetworkPairs) -> Iterator[FeatureSet]:
     """Model by model, so that the FDR is not held over five versions of one finding."""
     source, target = np.array(networks.pairs, object).T
-    stacked: dict[str | None, Columns] = {}
     for index, model in enumerate(MODELS):
-        tables = [
+        runs = (
             RunTable(
-                {"sub": subject} | ({"ses": sample.session} if sample.session else {}),
+                {"sub": subject, "ses": sample.session or ""},
                 {
                     "condition": np.full(len(source), sample.condition, object),
                     "model": np.full(len(source), model, object),
@@ -127,18 +136,5 @@ def _write_network_means(
             )
             for sample in samples
             for row, subject in enumerate(sample.subjects)
-        ]
-        tested = table_tests(
-            cohort,
-            tables,
-            out,
-            keys=_NETWORK_KEYS,
-            values=("variability", "overlap"),
-            zero_is_null=False,
-            reported=Reported("networkmeans", "table"),
         )
-        for session, columns in tested.items():
-            append_rows(stacked, session, columns)
-    for session, columns in stacked.items():
-        named = out.named(ses=session, desc="networkmeans")
-        named.table("table", columns, table_metadata(cohort, _NETWORK_KEYS))
+        yield from table_feature_sets(_NETWORK_MEANS, runs, {"meas": "cast"}, "networkmeans")

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from bids_dfc.methods.common.sentences import TOLERATED, if_table
 from bids_dfc.reports.blocks import Check
 from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.sentences import TOLERATED, if_table
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
-from bids_dfc.reports.source import Source, stated
-from bids_dfc.reports.words import listed, percentages, span
+from bids_dfc.reports.source import Source
+from bids_dfc.reports.words import listed, percentages, span, stated
 
 # fmt: off
 CHANG2024 = Reference(

@@ -15,32 +15,30 @@ from bids_dfc.dynamics import edge_count
 from bids_dfc.io.derivatives.dynamics_file import store_stream
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.events import Events
-from bids_dfc.methods.cast import CAST, HIERARCHY_KEYS, CastOptions
-from bids_dfc.methods.common.run_job import RunJob, Series
-from bids_dfc.methods.common.timeline import condition_labels, stored_timeline
-from bids_dfc.methods.common.work import Work
+from bids_dfc.methods.cast.definitions import CAST, HIERARCHY_KEYS, CastOptions
 from bids_dfc.methods.gppi import model as gppi
 from bids_dfc.networks.hierarchy import HIERARCHIES, METRICS, global_metrics
+from bids_dfc.pipeline.run_job import RunJob, Series
+from bids_dfc.pipeline.steps import Work
+from bids_dfc.pipeline.timeline import condition_labels, stored_timeline
 
 _HIERARCHY_BYTES_PER_ROW = 70
 
 
-class Cast(Work):
-    def check(self, job: RunJob) -> list[str]:
-        warnings = []
+class Cast(Work[RunJob]):
+    def check(self, job: RunJob) -> None:
         if not _windows(job, gppi.read_task(job)[1]).kept.any():
-            warnings.append(
+            job.warn(
                 "Censoring leaves CAST no window to fit, so its results over time are n/a. Raise "
                 "--fd-threshold or lower --min-window-fraction."
             )
         if job.settings.windows.taper != "none":
-            warnings.append("--taper does not apply to CAST, whose windows are rectangular.")
+            job.warn("--taper does not apply to CAST, whose windows are rectangular.")
         if job.settings.nulls.surrogates:
-            warnings.append(
+            job.warn(
                 "--surrogates does not apply to CAST, which writes no pvariance. Its own test "
                 "against noise is --cast-threshold calibrated."
             )
-        return warnings
 
     def disk_bytes(self, job: RunJob) -> int:
         n_windows, n_models = job.windowing().count(job.clock.n_volumes), len(cast.MODELS)
@@ -79,13 +77,13 @@ def _write_atlas(
     stationary = cast.activation(model, as_one_window(model.task), rng if calibrated else None)
     windows, lasting = windowed.windows, windowed.lasting()
     if not windows.kept.any() and windows.dropped()["RankDeficient"]:
-        out.warn(
+        job.warn(
             "No window's design has full rank, so CAST's results over time are n/a. Look for a "
             "region whose signal is flat for long stretches, or lengthen --window."
         )
     noise_rates = None if calibrated else published_noise_rate(model, windows, rng)
     if noise_rates is not None and (noise_rates > FDR).any():
-        out.warn(
+        job.warn(
             "CAST's published threshold also marks edges in pure noise, often nearly all "
             "(NoiseRate in the sidecars). --cast-threshold calibrated holds the FDR at 5% on "
             "stationary noise."

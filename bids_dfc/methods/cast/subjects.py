@@ -6,10 +6,9 @@ import numpy as np
 
 from bids_dfc.connectivity.cast.trajectories import MODELS
 from bids_dfc.dynamics import edge_count
-from bids_dfc.io.derivatives.relmat_file import read_edges
-from bids_dfc.io.derivatives.results import Result
-from bids_dfc.methods.common.cohort import Cohort, by_entity
-from bids_dfc.methods.common.table_tests import read_tables
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.stored_features import read_edge_values, read_tables
+from bids_dfc.io.derivatives.results import Result, by_entity
 from bids_dfc.networks.hierarchy import HIERARCHIES, METRICS
 from bids_dfc.networks.pairs import NetworkPairs
 from bids_dfc.stats.fisher import fisher_z
@@ -46,7 +45,7 @@ def read_sample(cohort: Cohort, runs: list[Result], networks: NetworkPairs) -> S
     n_edges = edge_count(len(cohort.regions), directed=True)
     patterns = np.empty((len(by_subject), len(MODELS), n_edges), np.float32)
     for index, own in enumerate(by_subject.values()):
-        read = [(*_read_matrices(run, networks), _read_metrics(run)) for run in own]
+        read = [(*_read_matrices(cohort, run, networks), _read_metrics(run)) for run in own]
         patterns[index], *rest = map(mean_of_defined, zip(*read, strict=True))
         small.append(rest)
     variability, overlap, dependence, metrics = map(np.array, zip(*small, strict=True))
@@ -55,13 +54,13 @@ def read_sample(cohort: Cohort, runs: list[Result], networks: NetworkPairs) -> S
     return Sample(session, condition, subjects, variability, overlap, dependence, metrics, tested)
 
 
-def _read_matrices(run: Result, networks: NetworkPairs) -> list[np.ndarray]:
+def _read_matrices(cohort: Cohort, run: Result, networks: NetworkPairs) -> list[np.ndarray]:
     by_model = []
     for model in MODELS:
         named = {"meas": "cast", "cond": run.entities["cond"]}
         named |= {} if model == "cast" else {"model": model}
         variability, overlap = (
-            read_edges(run.sibling("relmat.tsv", **named, stat=stat).path, True)[0].astype(float)
+            read_edge_values(run.sibling("relmat.tsv", **named, stat=stat), cohort.regions, True)
             for stat in ("variability", "overlap")
         )
         active = overlap > 0

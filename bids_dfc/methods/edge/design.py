@@ -7,9 +7,9 @@ import numpy as np
 
 from bids_dfc.errors import UsageError
 from bids_dfc.io.events import Events, all_trial_types
-from bids_dfc.methods.common.contrasts import require_conditions
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.edge import EdgeOptions
+from bids_dfc.methods.edge.definitions import EdgeOptions
+from bids_dfc.pipeline.contrasts import require_conditions
+from bids_dfc.pipeline.run_job import RunJob
 from bids_dfc.signals.attention import trial_deviance, variance_time_course
 from bids_dfc.signals.design import (
     FIR_LENGTH_S,

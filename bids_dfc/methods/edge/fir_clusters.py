@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from bids_dfc.dynamics import edge_index
-from bids_dfc.io.derivatives.results import Result
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.row_tables import RowTables
+from bids_dfc.io.derivatives.results import Result, by_entity
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.regions import Regions
-from bids_dfc.methods.common.cohort import Cohort, by_entity
-from bids_dfc.methods.common.rows import RowTables
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB, Work
 from bids_dfc.methods.edge.fir_file import FirLayout, create_fir, read_fir, read_fir_layout
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
 from bids_dfc.stats.moments import mean_of_defined
 from bids_dfc.stats.response_shapes import Shapes, at_lags, cluster_shapes, label_agreement
 
@@ -19,14 +19,14 @@ _TABLES = ("firclusters", "fircentroids", "firelbow")
 _BYTES_PER_VALUE = 40
 
 
-class FirClusters(Work):
-    def memory_gb(self, job: Cohort) -> float:
-        n_lags = len(read_fir_layout(job.select("fir.h5")[0].path).lags_s)
-        return BASE_MEMORY_GB + _BYTES_PER_VALUE * n_lags * len(job.regions) ** 2 / 2 / GB
+class FirClusters(Work[Cohort]):
+    def memory_gb(self, cohort: Cohort) -> float:
+        n_lags = len(read_fir_layout(cohort.select("fir.h5")[0].path).lags_s)
+        return BASE_MEMORY_GB + _BYTES_PER_VALUE * n_lags * len(cohort.regions) ** 2 / 2 / GB
 
     def write(self, cohort: Cohort, out: Writer) -> None:
         tables = {desc: RowTables() for desc in _TABLES}
-        for measure in cohort.measures("fir.h5"):
+        for measure in cohort.results.measures("fir.h5"):
             for session, runs in by_entity(cohort.select("fir.h5", meas=measure), "ses").items():
                 _Responses(cohort, runs, out.named(ses=session, meas=measure), tables).write()
         for desc, table in tables.items():
@@ -81,7 +81,7 @@ class _Responses:
         shapes = cluster_shapes(mean.T, self._rng(contrast, half))
         if shapes is None and half == "all":
             kind = "edges" if self.of_edges else "regions"
-            self.out.warn(f"Too few {kind} have a FIR response to '{contrast}' for clustering.")
+            self.cohort.warn(f"Too few {kind} have a FIR response to '{contrast}' for clustering.")
         return shapes
 
     def _describe(self, contrast: str, shapes: dict[str, Shapes]) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 from bids_dfc.errors import DataError
 from bids_dfc.io.events import require_events
 from bids_dfc.io.names import file_labels
-from bids_dfc.methods.common.contrasts import absence_warnings, run_contrasts
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.edge import EdgeOptions
+from bids_dfc.methods.edge.definitions import EdgeOptions
 from bids_dfc.methods.edge.design import RunDesigns
+from bids_dfc.pipeline.contrasts import absence_warnings, run_contrasts
+from bids_dfc.pipeline.run_job import RunJob
 from bids_dfc.signals.attention import precursor_weights
 from bids_dfc.signals.cleaning import Cleaner
 from bids_dfc.signals.design import Design

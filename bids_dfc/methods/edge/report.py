@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from bids_dfc.methods.common.references import JONES2024
-from bids_dfc.methods.common.sentences import OPTIMISTIC, contrasts_sentence, if_table
 from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.references import JONES2024
+from bids_dfc.reports.boilerplate.sentences import OPTIMISTIC, contrasts_sentence, if_table
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.source import Source
 from bids_dfc.reports.words import listed

@@ -9,13 +9,12 @@ from bids_dfc.connectivity.edges import edge_stream, edge_tiles, predicted_edges
 from bids_dfc.dynamics import Frames, edge_count, to_matrix
 from bids_dfc.io.derivatives.writer import Metadata, Writer
 from bids_dfc.io.events import read_events
-from bids_dfc.methods.common.estimator import Estimator
-from bids_dfc.methods.common.run_job import RunJob, Series
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB, Work
-from bids_dfc.methods.declaration import Fit
-from bids_dfc.methods.edge import ACTIVITY, EDGE, EdgeOptions
+from bids_dfc.methods.edge.definitions import ACTIVITY, EDGE, EdgeOptions
 from bids_dfc.methods.edge.fir_file import FirLayout, create_fir
 from bids_dfc.methods.edge.models import RunModels
+from bids_dfc.pipeline.fit import Fit
+from bids_dfc.pipeline.run_job import RunJob, Series
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
 from bids_dfc.signals.cleaning import Cleaner
 from bids_dfc.signals.filters import Filter
 from bids_dfc.stats.first_level import Columns, Estimate
@@ -23,26 +22,26 @@ from bids_dfc.stats.first_level import Columns, Estimate
 _FIR_HIGH_PASS_HZ = 0.01
 
 
-class EdgeSeries(Estimator):
-    def fit(self, job: RunJob, series: Series, frames: Frames) -> Fit:
-        return Fit(partial(edge_stream, frames=frames))
+def fit_edge_series(job: RunJob, series: Series, frames: Frames) -> Fit:
+    return Fit(partial(edge_stream, frames=frames))
 
 
-class EdgeGlm(Work):
-    def check(self, job: RunJob) -> list[str]:
+class EdgeGlm(Work[RunJob]):
+    def check(self, job: RunJob) -> None:
         if _series_only(job):
-            return ["This run has no events, so it gets edge series but no edge GLM."]
+            job.warn("This run has no events, so it gets edge series but no edge GLM.")
+            return
         models, settings = RunModels(job, job.preparation().cleaner.kept), job.settings
         if settings[EdgeOptions].fir and models.contrasts:
             models.fir_weights()
+        job.warn(*models.warnings)
         if settings.nulls.surrogates and not settings[EdgeOptions].save_edge_series:
-            models.warnings.append("--surrogates tests edge series only with --save-edge-series.")
+            job.warn("--surrogates tests edge series only with --save-edge-series.")
         if settings.cleaning.regress_task == "fir":
-            models.warnings.append(
+            job.warn(
                 "--regress-task fir also removes noise from the task's volumes, so the edges of "
                 "correlated regions seem to weaken in them. For the edge GLM, prefer canonical."
             )
-        return models.warnings
 
     def disk_bytes(self, job: RunJob) -> int:
         if _series_only(job):
@@ -75,7 +74,7 @@ class EdgeGlm(Work):
                 _write_fir(of_lags, series, _centred(wide.clean(series.raw), wide), region_out)
         for warning in (*of_regions.warnings, *of_lags.warnings):
             if warning not in of_edges.warnings:
-                out.warn(f"{warning} This holds for the regions' activity, after cleaning.")
+                job.warn(f"{warning} This holds for the regions' activity, after cleaning.")
 
 
 def _series_only(job: RunJob) -> bool:

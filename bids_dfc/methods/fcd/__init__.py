@@ -1,35 +1,24 @@
 """``--analyses fcd``: the correlation between every two frames of an estimator."""
 
-from bids_dfc.measures import Feature, Measure, summaries
-from bids_dfc.methods.declaration import Method, Step
-from bids_dfc.methods.registry import analyses
+from dataclasses import replace
+
+from bids_dfc.errors import UsageError
+from bids_dfc.methods.fcd.definitions import FCD, FcdOptions
+from bids_dfc.pipeline.catalogue import Catalogue, Method
+from bids_dfc.pipeline.declare import step_on_frames
+from bids_dfc.pipeline.steps import Step
 from bids_dfc.settings import Settings
-from bids_dfc.settings.option import OptionGroup, option
 
 
-class FcdOptions(OptionGroup):
-    """Functional connectivity dynamics"""
+def _steps(settings: Settings, catalogue: Catalogue) -> list[Step]:
+    from bids_dfc.methods.fcd.step import Fcd
 
-    fcd_of: str = option("window", "the estimator whose frames are compared", metavar="NAME")
-
-    def problems(self) -> list[str]:
-        known = [name for name, method in analyses().items() if method.estimator]
-        wrong = f"--fcd-of {self.fcd_of} is not one of {', '.join(known)}."
-        return [wrong] * (self.fcd_of not in known)
-
-
-_SUMMARY = Feature("FCD", keys=("condition",), values=("mean", "variance", "speed"))
-_FEATURES = {"fcd": _SUMMARY, "variability": summaries()["variability"]}
-FCD = Measure("fcd", "Functional connectivity dynamics", "r between frames", _FEATURES)
-
-
-def _steps(settings: Settings) -> list[Step]:
-    declare = analyses()[settings[FcdOptions].fcd_of].estimator
-    assert declare
-    estimator = declare(settings)
-    needs = [estimator.output("dynamics.h5"), *estimator.needs]
+    estimators = {name: m.estimator for name, m in catalogue.analyses.items() if m.estimator}
+    if (name := settings[FcdOptions].fcd_of) not in estimators:
+        raise UsageError(f"--fcd-of {name} is not one of {', '.join(estimators)}.")
     makes = ["fcd.h5", "fcd.tsv", "variability.tsv"]
-    return [Step("fcd", f"{__name__}.step:Fcd", needs, makes, {"fcd_of"}, FCD)]
+    step = step_on_frames("fcd", Fcd, estimators[name](settings), makes, {"fcd_of"})
+    return [replace(step, measure=FCD)]
 
 
 METHOD = Method("fcd", [FcdOptions], [FCD], steps=_steps)

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from bids_dfc.io.derivatives.dynamics_file import open_hdf5
 from bids_dfc.io.derivatives.results import beside
 from bids_dfc.io.derivatives.tsv import read_columns
-from bids_dfc.methods.common.run_figures import first_runs
-from bids_dfc.methods.fcd import FCD
+from bids_dfc.methods.fcd.definitions import FCD
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.figures.style import SQUARE, Scale, add_colour_bar
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source
+from bids_dfc.reports.subject.courses import first_runs
 from bids_dfc.reports.words import number, run_label
 
 _MOST_FRAMES = 300
@@ -26,7 +26,7 @@ def _add_matrices(page: Page, source: Source) -> None:
             stride = math.ceil(len(file["time"]) / _MOST_FRAMES)
             draw = partial(_draw, file["fcd"][::stride, ::stride], file["time"][::stride])
         summary = read_columns(beside(result, "fcd.tsv").path, ["condition"])
-        mean, variance, speed = (number(summary[name][0]) for name in FCD.features["fcd"].values)
+        mean, variance, speed = (number(summary[name][0]) for name in ("mean", "variance", "speed"))
         caption = (
             f"{run_label(result)}. Between frames that do not overlap, the mean is {mean} and the "
             f"variance {variance}; the speed is {speed}. Grey frames are invalid."

@@ -7,15 +7,13 @@ import numpy as np
 from bids_dfc.connectivity.fcd import MIN_REGIONS, fcd_matrix, fcd_summary, next_apart, speeds
 from bids_dfc.dynamics import Stream, edge_count
 from bids_dfc.errors import DataError
-from bids_dfc.io.derivatives.dynamics_file import load
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.measures import MISSING
-from bids_dfc.methods.common.estimator import Estimator
-from bids_dfc.methods.common.run_job import RunJob, Series
-from bids_dfc.methods.common.timeline import Timeline
-from bids_dfc.methods.common.work import GB, Work
-from bids_dfc.methods.declaration import Step
-from bids_dfc.methods.fcd import FCD
+from bids_dfc.methods.fcd.definitions import FCD
+from bids_dfc.pipeline.estimator import Estimator
+from bids_dfc.pipeline.run_job import RunJob, Series
+from bids_dfc.pipeline.steps import GB, Step, Work
+from bids_dfc.pipeline.timeline import Timeline
 from bids_dfc.stats.excess import excess
 from bids_dfc.stats.surrogate_test import Exceedances
 
@@ -27,13 +25,12 @@ _ABOUT = (
 _EXCESS = "The log of the variance of FCD, less its mean in stationary surrogates."
 
 
-class Fcd(Work):
+class Fcd(Work[RunJob]):
     def __init__(self, step: Step):
         super().__init__(step)
-        assert step.needs[0].step
-        self.estimator: Estimator = step.needs[0].step.work()
+        self.estimator = Estimator.of(step.needs[0].step)
 
-    def check(self, job: RunJob) -> list[str]:
+    def check(self, job: RunJob) -> None:
         if min(map(len, job.regions.values()), default=MIN_REGIONS) < MIN_REGIONS:
             raise DataError(
                 f"FCD correlates frames across their edges, so it needs {MIN_REGIONS} regions.",
@@ -47,14 +44,13 @@ class Fcd(Work):
                 f"{job.clock.n_volumes}, and FCD compares those that do not.",
                 "Give a --window of well under half the run.",
             )
-        return [
-            f"No two windows of condition '{timeline.names[label]}' are apart, so its FCD is n/a. "
-            "A shorter --window would give some."
-            for label, chosen in timeline.selections().items()
-            if label in timeline.names
-            and chosen.any()
-            and frames.stop[chosen][0] > frames.start[chosen][-1]
-        ]
+        for label, name in timeline.names.items():
+            chosen = timeline.selections()[label]
+            if chosen.any() and frames.stop[chosen][0] > frames.start[chosen][-1]:
+                job.warn(
+                    f"No two windows of condition '{name}' are apart, so its FCD is n/a. "
+                    "A shorter --window would give some."
+                )
 
     def disk_bytes(self, job: RunJob) -> int:
         return 4 * len(job.regions) * self._n_frames(job) ** 2
@@ -77,7 +73,7 @@ class Fcd(Work):
         about |= timeline.described()
         for series in job.series():
             named = out.named(atlas=series.atlas).of(FCD)
-            matrix = fcd_matrix(load(job.select("dynamics.h5", atlas=series.atlas)[0].path))
+            matrix = fcd_matrix(job.dynamics(series.atlas))
             with named.hdf5("fcd", about) as file:
                 file["fcd"], file["speed"] = matrix.astype(np.float32), speeds(matrix, following)
                 file["time"], file["valid"] = frames.time, frames.valid.astype(np.uint8)

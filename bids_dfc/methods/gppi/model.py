@@ -6,9 +6,9 @@ from typing import Any
 from bids_dfc.connectivity.gppi import Model, Task, build_model
 from bids_dfc.errors import DataError
 from bids_dfc.io.events import Events, require_events
-from bids_dfc.methods.common.run_job import RunJob, Series
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB
-from bids_dfc.methods.gppi import GppiOptions
+from bids_dfc.methods.gppi.definitions import GppiOptions
+from bids_dfc.pipeline.run_job import RunJob, Series
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB
 
 
 def read_task(job: RunJob) -> tuple[Events, Task]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from bids_dfc.methods.common.sentences import contrasts_sentence
 from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.sentences import contrasts_sentence
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.source import Source
 

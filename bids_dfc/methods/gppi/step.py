@@ -6,11 +6,7 @@ import numpy as np
 
 from bids_dfc.connectivity.gppi import Model, whole_run
 from bids_dfc.io.derivatives.writer import Writer
-from bids_dfc.methods.common.contrasts import Contrast, absence_warnings, run_contrasts
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.common.timeline import condition_labels
-from bids_dfc.methods.common.work import Work
-from bids_dfc.methods.gppi import GPPI
+from bids_dfc.methods.gppi.definitions import GPPI
 from bids_dfc.methods.gppi.model import (
     chosen_conditions,
     describe_model,
@@ -18,20 +14,24 @@ from bids_dfc.methods.gppi.model import (
     read_task,
     run_models,
 )
+from bids_dfc.pipeline.contrasts import Contrast, absence_warnings, run_contrasts
+from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.pipeline.steps import Work
+from bids_dfc.pipeline.timeline import condition_labels
 
 
-class Gppi(Work):
-    def check(self, job: RunJob) -> list[str]:
+class Gppi(Work[RunJob]):
+    def check(self, job: RunJob) -> None:
         events, _ = read_task(job)
-        warnings = [
-            f"Condition '{name}' has no events in this run, so gPPI and CAST have no result for "
-            f"it. If that is a slip, give --conditions one of: {', '.join(events.modelled)}."
-            for name in chosen_conditions(events)
-            if name not in events.modelled
-        ]
+        for name in chosen_conditions(events):
+            if name not in events.modelled:
+                job.warn(
+                    f"Condition '{name}' has no events in this run, so gPPI and CAST have no "
+                    "result for it. If that is a slip, give --conditions one of: "
+                    f"{', '.join(events.modelled)}."
+                )
         if job.settings.model.contrasts:
-            warnings += absence_warnings(run_contrasts(job, events), events)
-        return warnings
+            job.warn(*absence_warnings(run_contrasts(job, events), events))
 
     def disk_bytes(self, job: RunJob) -> int:
         events, _ = read_task(job)

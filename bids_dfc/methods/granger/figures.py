@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bids_dfc.io.derivatives.tsv import read_series
-from bids_dfc.methods.common.run_figures import first_runs
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.figures.style import BLUE, GREY
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source
+from bids_dfc.reports.subject.courses import first_runs
 from bids_dfc.reports.words import run_label, span
 
 

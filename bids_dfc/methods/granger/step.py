@@ -20,14 +20,29 @@ from bids_dfc.dynamics import Dynamics, Frames, frame_blocks, to_matrix
 from bids_dfc.io.derivatives.tsv import series_text
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.regions import Regions
-from bids_dfc.methods.common.estimator import Estimator
-from bids_dfc.methods.common.frame_metrics import FrameMetrics, MetricBlocks
-from bids_dfc.methods.common.run_job import RunJob, Series
-from bids_dfc.methods.common.timeline import Timeline
-from bids_dfc.methods.declaration import Fit
-from bids_dfc.methods.granger import GrangerOptions
-from bids_dfc.methods.registry import chosen_methods
+from bids_dfc.methods.granger.definitions import GrangerOptions
+from bids_dfc.pipeline.estimator import Estimator
+from bids_dfc.pipeline.fit import Fit
+from bids_dfc.pipeline.frame_metrics import FrameMetrics, MetricBlocks
+from bids_dfc.pipeline.run_job import RunJob, Series
+from bids_dfc.pipeline.timeline import Timeline
 from bids_dfc.reports.words import counted
+
+
+def fit(job: RunJob, series: Series, frames: Frames) -> Fit:
+    order = job.settings[GrangerOptions].granger_order
+    prepare: Callable[[np.ndarray], np.ndarray] = np.asarray
+    if _is_blind(job):
+        prepare = partial(deconvolution.deconvolve, tr_s=job.clock.tr_s)
+    static, p = static_granger(prepare(series.signals), order)
+    rng = job.rng("granger noise")
+    noise = nominal_noise_rates(series.raw, series.cleaner, order, rng, prepare)
+    rates = {"Alpha": NOISE_ALPHA, "CleanedWhiteNoise": noise[0], "PhaseRandomised": noise[1]}
+    return Fit(
+        lambda signals: granger_stream(prepare(signals), frames, order),
+        {"static": static, "pnominal": p},
+        {"GrangerOrder": order, "Deconvolution": _is_blind(job), "NominalNoiseRate": rates},
+    )
 
 
 class Granger(Estimator):
@@ -37,41 +52,25 @@ class Granger(Estimator):
             timeline, frames=estimable_frames(timeline.frames, job.cleaner().kept, order)
         )
 
-    def check(self, job: RunJob) -> list[str]:
+    def check(self, job: RunJob) -> None:
         order = job.settings[GrangerOptions].granger_order
         check_order(order, job.windowing().window_volumes)
         timeline = self.planned_timeline(job)
         estimable = estimable_frames(timeline.frames, job.cleaner().kept, order)
-        warnings = timeline.warnings
+        job.warn(*timeline.warnings)
         if job.settings.windows.taper != "none":
-            warnings.append("--taper does not apply to Granger causality: its windows are flat.")
+            job.warn("--taper does not apply to Granger causality: its windows are flat.")
         if lost := int((timeline.frames.valid & ~estimable.valid).sum()):
-            warnings.append(
+            job.warn(
                 f"In {lost} windows censoring leaves too few consecutive volumes for Granger "
                 f"causality of order {order}, so they are n/a. A longer --window would keep them."
             )
         if _is_blind(job) and job.regions:
             deconvolution.check_run(job.cleaner().kept, job.clock.tr_s)
-        if _is_blind(job) and any(method.needs_images for method in chosen_methods(job.settings)):
-            warnings.append(
-                "--deconvolve applies to Granger causality between regions, not to maps."
-            )
-        return warnings
-
-    def fit(self, job: RunJob, series: Series, frames: Frames) -> Fit:
-        order = job.settings[GrangerOptions].granger_order
-        prepare: Callable[[np.ndarray], np.ndarray] = np.asarray
-        if _is_blind(job):
-            prepare = partial(deconvolution.deconvolve, tr_s=job.clock.tr_s)
-        static, p = static_granger(prepare(series.signals), order)
-        rng = job.rng("granger noise")
-        noise = nominal_noise_rates(series.raw, series.cleaner, order, rng, prepare)
-        rates = {"Alpha": NOISE_ALPHA, "CleanedWhiteNoise": noise[0], "PhaseRandomised": noise[1]}
-        return Fit(
-            lambda signals: granger_stream(prepare(signals), frames, order),
-            {"static": static, "pnominal": p},
-            {"GrangerOrder": order, "Deconvolution": _is_blind(job), "NominalNoiseRate": rates},
-        )
+        if _is_blind(job) and any(
+            method.needs_images for method in job.catalogue.chosen(job.settings)
+        ):
+            job.warn("--deconvolve applies to Granger causality between regions, not to maps.")
 
     def write(self, job: RunJob, out: Writer) -> None:
         super().write(job, out)
@@ -84,7 +83,7 @@ class Granger(Estimator):
             named = out.named(atlas=series.atlas).of(self.measure)
             named.text("hrf.tsv", series_text(responses, series.regions.names), about)
             if lost := (np.isnan(responses[0]) & ~np.isnan(series.signals).all(axis=0)).sum():
-                out.warn(
+                job.warn(
                     f"In {counted(lost, 'region')} of {series.atlas} there is no peak from which "
                     "to estimate a response, so Granger causality is n/a there."
                 )

@@ -1,122 +1,46 @@
 """``--analyses graph``: network metrics of every frame, and GAT-FD's tests of them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from bids_dfc.io.derivatives.results import Results
 from bids_dfc.methods import window
-from bids_dfc.methods.declaration import Method, Need, Step
-from bids_dfc.methods.estimators import metrics_step
-from bids_dfc.methods.registry import chosen_methods
-from bids_dfc.networks.names import ALL_METRICS, BINARY_METRICS, THRESHOLD_METHODS
+from bids_dfc.methods.graph.definitions import METRIC_UNITS, GraphOptions
+from bids_dfc.pipeline.catalogue import Catalogue, Method
+from bids_dfc.pipeline.declare import metrics_step
+from bids_dfc.pipeline.steps import Need, Step
 from bids_dfc.settings import Settings
-from bids_dfc.settings import values as v
-from bids_dfc.settings.option import OptionGroup, option
-
-if TYPE_CHECKING:
-    from bids_dfc.methods.common.cohort import Cohort
 
 
-class GraphOptions(OptionGroup):
-    """Graphs"""
-
-    threshold_method: str = option(
-        "cost",
-        "keep r >= t, r >= t x the largest r, or the strongest share t of the edges",
-        choices=THRESHOLD_METHODS,
-    )
-    thresholds: tuple[float, ...] = option(
-        (0.1, 0.15, 0.2, 0.25, 0.3),
-        f"a range that includes its end, or a list; at most {v.MAX_THRESHOLDS:,} values",
-        v.threshold_values,
-        "START:STOP:STEP",
-    )
-    absolute_values: bool = option(False, "threshold |r| in place of r")
-    metrics: tuple[str, ...] = option(
-        BINARY_METRICS,
-        f"any of {', '.join(ALL_METRICS)} (default: all but the last four)",
-        metavar="NAME",
-        choices=ALL_METRICS,
-    )
-    random_graphs: int = option(
-        20, "random graphs behind each normalised metric", v.integer(1, 10_000), "N"
-    )
-    null_graphs: str = option(
-        "uniform",
-        "random graphs keep the edge count; the same, with their exact mean clustering; or they "
-        "keep every degree (slower)",
-        choices=("uniform", "expected", "rewired"),
-    )
-
-    def problems(self) -> list[str]:
-        if len(self.thresholds) > v.MAX_THRESHOLDS:
-            return [f"--thresholds: the limit is {v.MAX_THRESHOLDS:,} thresholds: give fewer."]
-        outside = [t for t in self.thresholds if not 0 <= t <= 1]
-        if outside and self.threshold_method != "absolute":
-            return [
-                f"--thresholds {outside[0]:g}: {self.threshold_method} thresholds are shares "
-                "from 0 to 1."
-            ]
-        return []
-
-    def null_bias(self) -> list[str]:
-        """A warning, if the error of the shared random graphs can pass for an effect."""
-        biased = [m for m in self.metrics if m in ("normalized_clustering", "small_worldness")]
-        if not biased or self.null_graphs != "uniform" or self.threshold_method == "cost":
-            return []
-        return [
-            f"With {self.threshold_method} thresholds, groups and conditions may differ in "
-            "density. The random graphs that all runs share then bias tests of "
-            f"{' and '.join(biased)}. To test these, give --null-graphs expected."
-        ]
-
-
-_UNITS = {
-    **dict.fromkeys(("global_efficiency", "local_efficiency", "clustering"), "0 to 1"),
-    **dict.fromkeys(("nodal_efficiency", "nodal_local_efficiency", "nodal_clustering"), "0 to 1"),
-    **dict.fromkeys(("transitivity", "betweenness", "participation"), "0 to 1"),
-    "degree": "edges per region",
-    "nodal_degree": "edges",
-    "path_length": "steps",
-    "normalized_clustering": "ratio to random",
-    "normalized_path_length": "ratio to random",
-    "small_worldness": "ratio",
-    "modularity": "Q",
-    "assortativity": "r",
-    "weighted_strength": "summed weight",
-}
-
-
-def _steps(settings: Settings) -> list[Step]:
+def _steps(settings: Settings, catalogue: Catalogue) -> list[Step]:
     """For each undirected estimator asked for, or else for sliding correlation."""
-    asked = [m.estimator(settings) for m in chosen_methods(settings) if m.estimator]
+    from bids_dfc.methods.graph.step import GraphMetrics
+
+    asked = [
+        method.estimator(settings) for method in catalogue.chosen(settings) if method.estimator
+    ]
     undirected = [step for step in asked if step.measure and not step.measure.directed]
-    code, options = f"{__name__}.step:GraphMetrics", {*GraphOptions.options, "random_seed"}
+    options = {*GraphOptions.options, "random_seed"}
     return [
-        replace(metrics_step(estimator, code, options), threaded=True)
-        for estimator in undirected or window.METHOD.last_steps(settings)
+        replace(metrics_step(estimator, GraphMetrics, options), threaded=True)
+        for estimator in undirected or catalogue.last_steps(window.METHOD, settings)
     ]
 
 
-def _group_steps(cohort: Cohort) -> list[Step]:
+def _group_steps(settings: Settings, stored: Results) -> list[Step]:
     """Of any metrics of frames, whichever method wrote them."""
+    from bids_dfc.methods.graph.courses import GraphCourses
+    from bids_dfc.methods.graph.group import GraphTests
+
     return [
-        Step(
-            f"{measure}_graph_{name}", f"{__name__}.{code}", [Need(ending, measure)], ["graph.tsv"]
-        )
-        for measure in cohort.measures("graph.h5")
+        Step(f"{measure}_graph_{name}", code, [Need(ending, measure)], ["graph.tsv"])
+        for measure in stored.measures("graph.h5")
         for name, code, ending in (
-            ("tests", "group:GraphTests", "graph.tsv"),
-            ("courses", "courses:GraphCourses", "graph.h5"),
+            ("tests", GraphTests, "graph.tsv"),
+            ("courses", GraphCourses, "graph.h5"),
         )
     ]
 
 
 METHOD = Method(
-    "graph",
-    [GraphOptions],
-    metrics={name: _UNITS.get(name, "") for name in ALL_METRICS},
-    steps=_steps,
-    group_steps=_group_steps,
+    "graph", [GraphOptions], metrics=METRIC_UNITS, steps=_steps, group_steps=_group_steps
 )

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from bids_dfc.io.derivatives.dynamics_file import load, open_hdf5, read_strings
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.thresholds import CommonThresholds
+from bids_dfc.io.derivatives.dynamics_file import open_hdf5, read_frames, read_strings
 from bids_dfc.io.derivatives.graph_files import (
     defined_by_metric,
     metric_names,
     open_metrics,
     time_course,
 )
-from bids_dfc.io.derivatives.results import Result
+from bids_dfc.io.derivatives.results import Result, beside, by_entity
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import join_entities
 from bids_dfc.measures import MISSING
-from bids_dfc.methods.common.cohort import Cohort, by_entity
-from bids_dfc.methods.common.thresholds import CommonThresholds
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB, Work
 from bids_dfc.methods.graph.pooling import run_clock
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
 from bids_dfc.signals.epochs import block_average, block_lags
 from bids_dfc.signals.trials import Trials, block_response, boxcar
 from bids_dfc.stats.group.courses import CourseMeans
@@ -32,20 +32,21 @@ _ROWS_PER_PART = 50_000
 _BYTES_PER_VALUE, _BYTES_PER_GROUP, _MOST_GROUPS = 130, 30, 4
 
 
-class GraphCourses(Work):
-    def memory_gb(self, job: Cohort) -> float:
-        with open_hdf5(job.results[0].path) as file:
-            n_values = len(file["time"]) * len(_column_labels(job.results[0])["metric"])
-        n_groups = len(set(_groups(job, job.results).values()))
+class GraphCourses(Work[Cohort]):
+    def memory_gb(self, cohort: Cohort) -> float:
+        with open_hdf5(cohort.results[0].path) as file:
+            n_values = len(file["time"]) * len(_column_labels(cohort.results[0])["metric"])
+        n_groups = len(set(_groups(cohort, cohort.results).values()))
         return (
             BASE_MEMORY_GB + 0.1 + (_BYTES_PER_VALUE + _BYTES_PER_GROUP * n_groups) * n_values / GB
         )
 
     def write(self, cohort: Cohort, out: Writer) -> None:
-        shared = CommonThresholds(cohort.results).shared
+        shared = CommonThresholds(cohort.results, cohort.catalogue.remake).shared
         for session, runs in by_entity(cohort.results, "ses").items():
-            own = out.named(ses=session, meas=runs[0].entities["meas"])
-            _write_courses(runs, shared, _groups(cohort, runs), own)
+            _write_courses(
+                cohort, runs, shared, out.named(ses=session, meas=runs[0].entities["meas"])
+            )
 
 
 def _groups(cohort: Cohort, runs: Sequence[Result]) -> dict[str, str]:
@@ -62,9 +63,9 @@ def _blocks(run: Result) -> list[tuple[str, Trials]]:
 
 
 def _write_courses(
-    runs: list[Result], shared: dict[str, np.ndarray], groups: dict[str, str], out: Writer
+    cohort: Cohort, runs: list[Result], shared: dict[str, np.ndarray], out: Writer
 ) -> None:
-    labels = _column_labels(runs[0])
+    labels, groups = _column_labels(runs[0]), _groups(cohort, runs)
     n_columns = len(labels["metric"])
     times_s, lags_s, kind_of = _time_axes(runs)
     over_time = {kind: CourseMeans((len(t), n_columns)) for kind, t in times_s.items()}
@@ -82,7 +83,7 @@ def _write_courses(
     }
     for subject, subject_runs in by_entity(runs, "sub").items():
         for run in subject_runs:
-            with open_metrics(run.path) as file:
+            with open_metrics(run.path, cohort.catalogue.remake) as file:
                 time_s, valid = file["time"][()], file["valid"][()].astype(bool)
                 courses = np.hstack(
                     [time_course(file[name], valid, shared[name]) for name in metric_names(file)]
@@ -161,10 +162,10 @@ def _same_clock(first_s: np.ndarray, second_s: np.ndarray) -> bool:
 
 def _design(run: Result, condition: str, blocks: Trials) -> np.ndarray:
     """The boxcar, the modelled response and the mask at each frame."""
-    dynamics = load(run.sibling("dynamics.h5", meas=run.entities["meas"]).path)
-    clock = run_clock(run, dynamics)
-    response = np.interp(dynamics.time, clock.times_s, block_response(blocks, clock))
-    return np.column_stack([boxcar(blocks, dynamics.time), response, dynamics.masks[condition]])
+    frames, masks = read_frames(beside(run, "dynamics.h5").path)
+    clock = run_clock(run, frames)
+    response = np.interp(frames.time, clock.times_s, block_response(blocks, clock))
+    return np.column_stack([boxcar(blocks, frames.time), response, masks[condition]])
 
 
 def _long_parts(

@@ -1,30 +1,27 @@
 """Group tests of graph metrics: the group model, and GAT-FD's paired tests of variance."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.feature_set import Declared, FeatureSet, by_family
+from bids_dfc.group.feature_tests import FeatureTests
+from bids_dfc.group.model import MEAN, refuse_taken_names
+from bids_dfc.group.result_tables import by_file, result_columns, statistic_names, table_sidecar
+from bids_dfc.group.results import FamilyResult, Means
+from bids_dfc.group.route import run_tests
+from bids_dfc.group.stored_features import feature_entities, read_tables
+from bids_dfc.group.thresholds import CommonThresholds
+from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.dynamics_file import open_hdf5
 from bids_dfc.io.derivatives.results import beside
 from bids_dfc.io.derivatives.writer import Writer
-from bids_dfc.measures import EXCESS, SPREAD, Feature
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.cohort_model import MEAN, refuse_taken_names
-from bids_dfc.methods.common.features import FeatureFiles
-from bids_dfc.methods.common.table_tests import (
-    Reported,
-    aligned_tests,
-    append_rows,
-    plain_tests,
-    read_tables,
-    statistic_columns,
-    table_metadata,
-)
-from bids_dfc.methods.common.thresholds import CommonThresholds
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB, Work
-from bids_dfc.methods.graph import GraphOptions
+from bids_dfc.measures import EXCESS, GRAPH, Feature
+from bids_dfc.methods.graph.definitions import GraphOptions
 from bids_dfc.methods.graph.pooling import BASELINES, pooled
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB
 from bids_dfc.stats.group.subjects import RunValues
 from bids_dfc.stats.group.tables import AlignedTables, variance_differences
 
@@ -49,10 +46,8 @@ _VARIANCE_TESTS = {
         "Biased": True,
     },
 }
-_FEATURES = {
-    "mean": Feature("the mean of graph metrics", is_main=True, is_level=True),
-    "variance": replace(SPREAD, name="the variance of graph metrics"),
-    "excess": replace(EXCESS, name="excess variability of graph metrics"),
+_EXCESS = replace(EXCESS, name="excess variability of graph metrics")
+_DIFFERENCES = {
     BEYOND_LEVEL: Feature(
         "the variance of graph metrics beyond their level, less that of shifted windows,",
         is_main=True,
@@ -69,17 +64,15 @@ _FEATURES = {
         caution=f"This published test fires on noise. Report {BEYOND_LEVEL}.",
     ),
 }
-_REPORTED = Reported("tests", "graph", _FEATURES)
 _COMMON = (
     "The thresholds over which every group result of a metric is averaged: those at which it is "
     "defined in every valid window of every run that has any. Only some have those in left_out."
 )
 
 
-class GraphTests(Work):
-    def check(self, cohort: Cohort) -> list[str]:
+class GraphTests(FeatureTests):
+    def check(self, cohort: Cohort) -> None:
         refuse_taken_names(cohort.model.hypotheses, _VARIANCE_TESTS)
-        return []
 
     def memory_gb(self, cohort: Cohort) -> float:
         """Two matrices of frames x frames for each condition."""
@@ -88,66 +81,96 @@ class GraphTests(Work):
             n_values = 2 * len(first.metadata["Conditions"]) * len(file["time"]) ** 2
         return BASE_MEMORY_GB + 0.15 + 8 * n_values / GB
 
+    def feature_sets(self, cohort: Cohort) -> Iterator[FeatureSet]:
+        return _feature_sets(cohort, CommonThresholds(cohort.results, cohort.catalogue.remake))
+
     def write(self, cohort: Cohort, out: Writer) -> None:
-        for feature in cohort.features():
-            named = out.named(meas=feature.measure, **feature.entities)
-            common = CommonThresholds(feature.results)
-            named.named(desc="thresholds").table("graph", common.table(), {"Description": _COMMON})
-            for warning in _null_bias(feature):
-                out.warn(warning)
-            if narrowed := common.narrowed():
-                out.warn(
-                    f"Some runs lack thresholds of {', '.join(narrowed)}, so all runs are compared "
-                    "over those that they share, if any (see desc-thresholds_graph.tsv). Denser "
-                    "--thresholds would keep more."
-                )
-            _write_tests(cohort, feature, common, named)
+        first, common = cohort.results[0], CommonThresholds(cohort.results, cohort.catalogue.remake)
+        named = out.named(**feature_entities(first), desc="thresholds")
+        named.table("graph", common.table(), {"Description": _COMMON})
+        if "null_graphs" in first.metadata["Settings"]:  # older folders' makers never saw this
+            cohort.warn(*GraphOptions(**first.metadata["Settings"]).null_bias())
+        if narrowed := common.narrowed():
+            cohort.warn(
+                f"Some runs lack thresholds of {', '.join(narrowed)}, so all runs are compared "
+                "over those that they share, if any (see desc-thresholds_graph.tsv). Denser "
+                "--thresholds would keep more."
+            )
+        results = (
+            each
+            for features in _feature_sets(cohort, common)
+            for each in run_tests(cohort, features)
+        )
+        for named, in_file in by_file(cohort, results, out):
+            _write_tables(cohort, in_file, named)
 
 
-def _null_bias(feature: FeatureFiles) -> list[str]:
-    """The participant level's warning, which the makers of older folders never saw."""
-    made = feature.results[0].metadata["Settings"]
-    return GraphOptions(**made).null_bias() if "null_graphs" in made else []
+def _feature_sets(cohort: Cohort, common: CommonThresholds) -> Iterator[FeatureSet]:
+    files = cohort.results
+    stored = zip(read_tables(files, GRAPH.keys), files, strict=True)
+    runs = (pooled(table, file, common, cohort.catalogue.remake) for table, file in stored)
+    aligned = AlignedTables(
+        runs, GRAPH.keys, [*GRAPH.values, "shifted_variance", "excess", *BASELINES]
+    )
+
+    def declare(label: str, feature: Feature, zero_is_null: bool) -> Declared:
+        table = replace(GRAPH, values={label: feature}, zero_is_null=zero_is_null)
+        return Declared.in_table(table, label, feature_entities(files[0]), "tests", "graph.tsv")
+
+    def with_values(column: str) -> list[RunValues]:
+        return [run for run in aligned.runs(column) if not np.isnan(run.read()).all()]
+
+    steady, unshared = map(with_values, BASELINES)
+    for test, differences in {BEYOND_LEVEL: steady, **variance_differences(aligned)}.items():
+        declared = replace(declare("variance", _DIFFERENCES[test], True), own_test=test)
+        for condition, runs_in in sorted(
+            grouped(differences, lambda run: run.entities["cond"]).items()
+        ):
+            also = [
+                run
+                for run in unshared
+                if test == BEYOND_LEVEL and run.entities["cond"] == condition
+            ]
+            yield from _constants_apart(cohort, by_family(declared, aligned, runs_in, also))
+    modelled = [declare(label, feature, False) for label, feature in GRAPH.values.items()]
+    if with_values("excess"):
+        modelled.append(declare("excess", _EXCESS, True))
+    for declared in modelled:
+        yield from _constants_apart(
+            cohort, by_family(declared, aligned, aligned.runs(declared.label))
+        )
 
 
-def _write_tests(
-    cohort: Cohort, feature: FeatureFiles, common: CommonThresholds, out: Writer
-) -> None:
-    keys, values = feature.declared["Keys"], feature.declared["Values"]
-    stored = zip(read_tables(feature.results, keys), feature.results, strict=True)
-    runs = (pooled(table, result, common) for table, result in stored)
-    aligned = AlignedTables(runs, keys, [*values, "shifted_variance", "excess", *BASELINES])
-    constant = feature.results[0].metadata.get("ConstantMetrics", [])
-    testable = ~aligned.where("metric", constant)
-    plain = partial(plain_tests, cohort, aligned, out, "variance")
-    modelled = partial(aligned_tests, cohort, aligned, out, testable=testable, reported=_REPORTED)
-    steady, unshared = (_with_values(aligned, name) for name in BASELINES)
-    tables = plain({BEYOND_LEVEL: steady}, testable, _REPORTED, also=unshared)
-    parts = [
-        plain(variance_differences(aligned), testable, _REPORTED),
-        modelled(values, **feature.scale),
-    ]
-    if _with_values(aligned, "excess"):
-        parts.append(modelled(["excess"], zero_is_null=True))
-    for session, columns in (item for part in parts for item in part.items()):
-        append_rows(tables, session, columns)
-    conditions = {
-        k: v for r in feature.results for k, v in r.metadata.get("Conditions", {}).items()
+def _constants_apart(cohort: Cohort, families: Iterator[FeatureSet]) -> Iterator[FeatureSet]:
+    """Metrics that are fixed by construction get their means alone."""
+    constant = cohort.results[0].metadata.get("ConstantMetrics", [])
+    for features in families:
+        is_constant, declared = (
+            np.isin(features.elements.table()["metric"], constant),
+            features.declared,
+        )
+        if not is_constant.all():
+            yield features.select(np.flatnonzero(~is_constant))
+        if is_constant.any() and not declared.own_test:
+            untested = replace(declared, feature=replace(declared.feature, is_tested=False))
+            yield replace(features, declared=untested).select(np.flatnonzero(is_constant))
+
+
+def _write_tables(cohort: Cohort, results: Sequence[Means | FamilyResult], out: Writer) -> None:
+    """One session's tests, and its means in a table of their own."""
+    conditions = {k: v for r in cohort.results for k, v in r.metadata.get("Conditions", {}).items()}
+    constant = cohort.results[0].metadata.get("ConstantMetrics", [])
+    out = out.described({"Conditions": conditions, "ConstantMetrics": constant})
+    parts = [result_columns(cohort, result) for result in results]
+    columns = {
+        name: np.concatenate([part[name].astype(object) for part in parts]) for name in parts[0]
     }
-    about = {"Conditions": conditions, "ConstantMetrics": constant}
-    for session, columns in tables.items():
-        arrays = {name: np.array(cells, object) for name, cells in columns.items()}
-        is_mean = arrays["test"] == MEAN
-        names = (*keys, "test", *statistic_columns(cohort), "feature")
-        tests = {name: arrays[name][~is_mean] for name in names}
-        metadata = table_metadata(cohort, keys) | {"VarianceTests": _VARIANCE_TESTS} | about
-        if (~is_mean).any() or not cohort.model.is_stacked:
-            out.named(ses=session, desc="tests").table("graph", tests, metadata)
-        if is_mean.any():
-            arrays[MEAN] = arrays["effect"]
-            means = {name: arrays[name][is_mean] for name in (*keys, "feature", "n", MEAN, "se")}
-            out.named(ses=session, desc="means").table("graph", means, about)
-
-
-def _with_values(aligned: AlignedTables, column: str) -> list[RunValues]:
-    return [run for run in aligned.runs(column) if not np.isnan(run.read()).all()]
+    is_mean = columns["test"] == MEAN
+    if not (is_mean.all() and cohort.model.is_stacked):
+        names = (*GRAPH.keys, "test", *statistic_names(cohort), "feature")
+        sidecar = table_sidecar(cohort, results) | {"VarianceTests": _VARIANCE_TESTS}
+        out.table("graph", {name: columns[name][~is_mean] for name in names}, sidecar)
+    if is_mean.any():
+        columns[MEAN] = columns["effect"]
+        means = {name: columns[name][is_mean] for name in (*GRAPH.keys, "feature", "n", MEAN, "se")}
+        out.named(desc="means").table("graph", means, {})

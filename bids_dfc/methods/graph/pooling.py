@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from bids_dfc.dynamics import Dynamics, Frames
+from bids_dfc.dynamics import Frames
+from bids_dfc.group.thresholds import CommonThresholds
 from bids_dfc.io.derivatives import graph_files
-from bids_dfc.io.derivatives.dynamics_file import load
+from bids_dfc.io.derivatives.dynamics_file import read_frames
+from bids_dfc.io.derivatives.lean import Remake
 from bids_dfc.io.derivatives.results import Result, beside
-from bids_dfc.methods.common.thresholds import CommonThresholds
 from bids_dfc.networks.levels import contrasted, level_free_contrasts
 from bids_dfc.networks.summaries import average_thresholds
 from bids_dfc.signals.clock import Clock
@@ -20,18 +21,18 @@ BASELINES = ("against_steady", "against_unshared")
 """The columns of the two comparisons behind ``variance_beyond_level``."""
 
 
-def pooled(table: RunTable, result: Result, common: CommonThresholds) -> RunTable:
+def pooled(table: RunTable, result: Result, common: CommonThresholds, remake: Remake) -> RunTable:
     """A run's table over the common thresholds, with the columns ``excess`` and ``BASELINES``."""
     columns = {name: np.full(len(table.columns["metric"]), np.nan) for name in BASELINES}
     columns |= common.pooled(table, result).columns
-    dynamics = load(beside(result, "dynamics.h5").path)
-    valid, masks, responses = dynamics.valid, dynamics.masks, _responses(result, dynamics)
+    frames, masks = read_frames(beside(result, "dynamics.h5").path)
+    valid, responses = frames.valid, _responses(result, frames, masks)
     contrasts = {
         name: level_free_contrasts(masks[name], valid, responses, name) for name in responses
     }
     if not contrasts:  # a lean result need not be recomputed
         return RunTable(table.entities, columns)
-    with graph_files.open_metrics(beside(result, "graph.h5").path) as file:
+    with graph_files.open_metrics(beside(result, "graph.h5").path, remake) as file:
         for name in graph_files.metric_names(file):
             used = graph_files.own_thresholds(file[name], valid) & common.shared[name]
             for label, stats in _level_free(file[name], valid, contrasts, used).items():
@@ -56,21 +57,22 @@ def _level_free(
     }
 
 
-def run_clock(result: Result, dynamics: Dynamics) -> Clock:
+def run_clock(result: Result, frames: Frames) -> Clock:
     """As far as the last frame."""
     timing = result.sibling("timeseries.tsv").metadata
-    return Clock(int(dynamics.stop[-1]), timing["RepetitionTime"], timing["StartTime"])
+    return Clock(int(frames.stop[-1]), timing["RepetitionTime"], timing["StartTime"])
 
 
-def _responses(result: Result, dynamics: Dynamics) -> dict[str, np.ndarray]:
+def _responses(
+    result: Result, frames: Frames, masks: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
     """Of each condition but rest, averaged over each frame. For a mask by hand, its volumes."""
-    clock = run_clock(result, dynamics)
+    clock = run_clock(result, frames)
     courses = {
         label: block_response(own, clock) for label, own in result.blocks.items() if len(own)
     }
-    for label, mask in {} if result.blocks else dynamics.masks.items():
+    for label, mask in {} if result.blocks else masks.items():
         courses[label] = np.zeros(clock.n_volumes)
-        for start, stop in zip(dynamics.start[mask], dynamics.stop[mask], strict=True):
+        for start, stop in zip(frames.start[mask], frames.stop[mask], strict=True):
             courses[label][start:stop] = 1
-    frames = Frames(dynamics.start, dynamics.stop, dynamics.time, dynamics.valid)
     return {label: window_means(course, frames) for label, course in courses.items()}

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bids_dfc.methods.common.references import BENJAMINI1995, CAO2022
 from bids_dfc.networks.names import NORMALIZED_METRICS
 from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.references import BENJAMINI1995, CAO2022
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.source import Source

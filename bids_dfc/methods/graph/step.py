@@ -4,20 +4,20 @@ from dataclasses import replace
 
 from bids_dfc.dynamics import Dynamics
 from bids_dfc.io.regions import Regions
-from bids_dfc.methods.common.frame_metrics import FrameMetrics, MetricBlocks
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB
-from bids_dfc.methods.graph import GraphOptions
+from bids_dfc.methods.graph.definitions import GraphOptions
 from bids_dfc.networks.metrics import GraphRecipe, is_nodal, metric_blocks
+from bids_dfc.pipeline.frame_metrics import FrameMetrics, MetricBlocks
+from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB
 
 _BYTES_PER_ROW = 90
 
 
 class GraphMetrics(FrameMetrics):
-    def check(self, job: RunJob) -> list[str]:
+    def check(self, job: RunJob) -> None:
         for regions in job.regions.values():
             self._recipe(job, regions)
-        return job.settings[GraphOptions].null_bias()
+        job.warn(*job.settings[GraphOptions].null_bias())
 
     def disk_bytes(self, job: RunJob) -> int:
         graphs = job.settings[GraphOptions]

@@ -15,12 +15,15 @@ from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.disk_matrix import DiskMatrix
 from bids_dfc.io.images import check_space, read_grid
 from bids_dfc.measures import WHOLE_RUN
-from bids_dfc.methods.common.estimator import excess_surrogates
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.common.timeline import Timeline
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB, Work
 from bids_dfc.methods.fls import FlsOptions
-from bids_dfc.methods.maps import MapKind, MapOptions, region_estimator, voxel_signals
+from bids_dfc.methods.maps import voxel_signals
+from bids_dfc.methods.maps.definitions import MapKind, MapOptions
+from bids_dfc.pipeline.estimator import Estimator, excess_surrogates
+from bids_dfc.pipeline.preparation import MASK_OPTIONS, WINDOW_OPTIONS, cleaning_options
+from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Step, Work
+from bids_dfc.pipeline.timeline import Timeline
+from bids_dfc.settings import Settings, build_settings, options_of
 from bids_dfc.signals.cleaning import Cleaner
 from bids_dfc.signals.stationary import null_size
 from bids_dfc.stats.moments import masked_moments
@@ -29,6 +32,7 @@ from bids_dfc.threads import map_threads
 BAND = 1024
 """Voxels that are stored and computed together."""
 _SAMPLE_VOXELS = 2048
+_OPTION_OF = {"fls": "fls_mu", "granger": "granger_order"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,41 +56,49 @@ class VoxelSeries:
         return (of or self.signals).columns(usable[places.round().astype(int)])
 
 
-class MapWork(Work):
+class MapWork(Work[RunJob]):
     """Signals and results lie in scratch files, so memory does not grow with voxels x volumes."""
 
     kinds: Mapping[str, tuple[MapKind, ...]]
     """The kinds of map of each measure."""
 
-    def check(self, job: RunJob) -> list[str]:
+    @classmethod
+    def declared(cls, name: str, own_options: set[str], settings: Settings) -> Step:
+        measures = set(settings[MapOptions].voxel_measures)
+        options = own_options | options_of(MapOptions) | MASK_OPTIONS | cleaning_options(settings)
+        if measures != {"fls"} or settings.masks.condition_mask:
+            options |= WINDOW_OPTIONS
+        options |= {option for measure, option in _OPTION_OF.items() if measure in measures}
+        return Step(name, cls, (), ["dynamics.nii.gz", "boldmap.nii.gz"], options, threaded=True)
+
+    def check(self, job: RunJob) -> None:
         options = job.settings[MapOptions]
-        if job.run.kind != "image":
-            held = "surface (CIFTI) data" if job.run.kind == "cifti" else "region time series"
+        if not job.run.reader.has_voxels:
             raise DataError(
-                f"--analyses {self.step.name} maps voxels, and this file holds {held}.",
+                f"--analyses {self.step.name} maps voxels, and this file holds "
+                f"{job.run.reader.holds}.",
                 "Pass a dataset of preprocessed NIfTI images (choose them with --space), or use "
                 "--analyses window fls granger.",
                 job.run.path,
             )
-        warnings = job.cleaning_warnings()
+        job.warn_of_cleaning()
         if options.brain_mask:
-            warnings += check_space(job.run.own(options.brain_mask), job.run.space, job.run.path)
+            job.warn(*check_space(job.run.own(options.brain_mask), job.run.space, job.run.path))
         for measure in options.voxel_measures:
-            warnings += region_estimator(measure).work().check(job)
+            _region_estimator(job, measure).check(job)
         voxel_signals.expected_voxels(job.run, options)
         grid = read_grid(job.run.path)
         if options.voxel_size and (widening(grid, options.voxel_size) == 1).all():
             sizes = " x ".join(f"{mm:.3g}" for mm in voxel_sizes_mm(grid))
-            warnings.append(
+            job.warn(
                 f"--voxel-size {options.voxel_size:g} is no wider than the image's own voxels "
                 f"({sizes} mm), which are mapped as they are."
             )
         if job.settings.nulls.surrogates:
-            warnings.append("--surrogates gives maps no p value for variance: that is for regions.")
-        return list(dict.fromkeys(warnings))
+            job.warn("--surrogates gives maps no p value for variance: that is for regions.")
 
     def timeline(self, job: RunJob, measure: str) -> Timeline:
-        return region_estimator(measure).work().timeline(job)
+        return _region_estimator(job, measure).timeline(job)
 
     def resolve(self, job: RunJob) -> dict[str, Any]:
         sizes = job.window_sizes() if "window" in self.step.options else {}
@@ -155,7 +167,7 @@ class MapWork(Work):
                 cause = "Cleaning leaves a signal in fewer than two voxels."
                 raise DataError(cause, "Check the image and its confounds.", run.path)
             if n_empty := (~usable).sum() + (0 if brain is None else (brain & ~varying).sum()):
-                out.warn(
+                job.warn(
                     f"{n_empty} voxels of the brain are constant, not finite, or empty after "
                     "cleaning. They are left out of the maps."
                 )
@@ -190,6 +202,7 @@ def choose_mu(job: RunJob, series: VoxelSeries) -> float:
 
 
 def write_maps(
+    job: RunJob,
     out: Writer,
     kind: MapKind,
     layout: Layout,
@@ -203,7 +216,7 @@ def write_maps(
 
     ``excess`` has a row for the run and for each condition.
     """
-    unit = region_estimator(str(out.entities["meas"])).work().measure.scale
+    unit = job.catalogue.glossary.measure(out).scale
     out = replace(out, features=kind.features, scale=kind.scale or unit).described(
         {"Description": kind.description}
     )
@@ -225,3 +238,10 @@ def write_maps(
 def _scratch(job: RunJob, out: Writer, shape: tuple[int, int], dtype: type) -> closing[DiskMatrix]:
     """Not in the system's temporary folder, which is often small or held in memory."""
     return closing(DiskMatrix(shape, dtype, job.settings.running.work_dir or out.folder, BAND))
+
+
+def _region_estimator(job: RunJob, measure: str) -> Estimator:
+    """For its frames and checks, which no option changes."""
+    method = job.catalogue.estimator_of(measure)
+    assert method and method.estimator
+    return Estimator.of(method.estimator(build_settings({})))

@@ -8,20 +8,20 @@ import pandas as pd
 from bids_dfc.io.derivatives.map_files import MAP
 from bids_dfc.io.derivatives.results import Result, beside
 from bids_dfc.measures import summaries
-from bids_dfc.methods.maps import RESTATED, MapKind
-from bids_dfc.methods.seed import SEED_KINDS
-from bids_dfc.methods.voxel import VOXEL_KINDS
+from bids_dfc.methods.maps.definitions import RESTATED, MapKind
+from bids_dfc.methods.seed.definitions import SEED_KINDS
+from bids_dfc.methods.voxel.definitions import VOXEL_KINDS
 from bids_dfc.reports import words
 from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.figures.slices import SLICES_INCHES, draw_map, read_volume
 from bids_dfc.reports.figures.style import Scale
+from bids_dfc.reports.glossary import Glossary
 from bids_dfc.reports.group.source import GroupSource, stem_of
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source, across_runs
 from bids_dfc.reports.subject.matrices import place
 from bids_dfc.reports.tables import table_of
-from bids_dfc.reports.words import Glossary
 from bids_dfc.stats.moments import mean_of_defined
 
 MOST_MEANS, MOST_TESTS = 12, 8
@@ -34,7 +34,7 @@ def _rank(feature: str) -> int:
 
 def add_maps(page: Page, source: GroupSource) -> None:
     tests = sorted(
-        source.tests(MAP),
+        (test.t for test in source.tests(MAP)),
         key=lambda r: (_rank(r.entities["desc"]), r.metadata["Expression"] == "intercept"),
     )
     counts = {test: int(_passed(source, test).sum()) for test in tests}

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from bids_dfc.methods.common.references import LIAO2014
-from bids_dfc.methods.common.sentences import TOLERATED
 from bids_dfc.reports.blocks import Check
 from bids_dfc.reports.boilerplate.document import Methods
+from bids_dfc.reports.boilerplate.references import LIAO2014
+from bids_dfc.reports.boilerplate.sentences import TOLERATED
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.source import Source
 from bids_dfc.reports.words import listed, number, span

@@ -14,7 +14,7 @@ from bids_dfc.io.images.header import read_header
 from bids_dfc.io.images.stream import scaled, stream_unscaled
 from bids_dfc.io.images.zeroed import refusing_zeroed
 from bids_dfc.io.runs import Run
-from bids_dfc.methods.maps import MapOptions
+from bids_dfc.methods.maps.definitions import MapOptions
 
 
 def read_mask(path: Path, grid: Grid) -> np.ndarray:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from bids_dfc.reports.boilerplate.document import Methods, Reference
 from bids_dfc.reports.contents import Report
-from bids_dfc.reports.source import Source, stated
-from bids_dfc.reports.words import span
+from bids_dfc.reports.source import Source
+from bids_dfc.reports.words import span, stated
 
 # fmt: off
 BASSETT2011 = Reference(

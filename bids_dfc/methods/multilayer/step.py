@@ -13,20 +13,20 @@ from bids_dfc.errors import DataError
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.regions import Regions
 from bids_dfc.measures import MISSING, WHOLE_RUN
-from bids_dfc.methods.common.run_job import RunJob, Series
-from bids_dfc.methods.common.timeline import Timeline, build_timeline
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB, Work
-from bids_dfc.methods.multilayer import MULTILAYER, MultilayerOptions
+from bids_dfc.methods.multilayer.definitions import MULTILAYER, MultilayerOptions
 from bids_dfc.networks import reconfiguration
 from bids_dfc.networks.multilayer import Multilayer
 from bids_dfc.networks.pairs import NetworkPairs
+from bids_dfc.pipeline.run_job import RunJob, Series
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
+from bids_dfc.pipeline.timeline import Timeline, build_timeline
 from bids_dfc.signals.windows import Windowing
 from bids_dfc.stats.moments import mean_of_defined
 from bids_dfc.threads import map_threads
 
 
-class Communities(Work):
-    def check(self, job: RunJob) -> list[str]:
+class Communities(Work[RunJob]):
+    def check(self, job: RunJob) -> None:
         windowing = _windowing(job)
         if windowing.count(job.clock.n_volumes) < 2:
             raise DataError(
@@ -40,11 +40,11 @@ class Communities(Work):
             for label, chosen in timeline.selections().items()
             if not (chosen[1:] & chosen[:-1]).any()
         ]
-        text = (
-            f"multilayer's windows do not overlap, and no two valid ones follow each other in "
-            f"{', '.join(lacking)}, where flexibility is n/a. A shorter --window may give some."
-        )
-        return [text] if lacking else []
+        if lacking:
+            job.warn(
+                f"multilayer's windows do not overlap, and no two valid ones follow each other in "
+                f"{', '.join(lacking)}, where flexibility is n/a. A shorter --window may give some."
+            )
 
     def memory_gb(self, job: RunJob) -> float:
         n_nodes = _windowing(job).count(job.clock.n_volumes) * job.most_regions

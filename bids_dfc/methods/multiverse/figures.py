@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bids_dfc.measures import MISSING
-from bids_dfc.methods.multiverse import DESC
 from bids_dfc.methods.multiverse.report import choices_of
 from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.contents import Report
@@ -26,7 +25,7 @@ Choices = Mapping[str, Mapping[str, str]]
 
 
 def _add_curves(page: Page, source: GroupSource) -> None:
-    for table in source.select("table.tsv", desc=DESC):
+    for table in source.select("table.tsv", desc="multiverse"):
         frame, combinations = source.frame(table), table.metadata["Combinations"]
         if not (families := _families(frame, table.metadata["AtlasesInAll"])):
             continue
@@ -85,7 +84,11 @@ def _add_curve(
     height = 2.4 + 0.17 * sum(map(len, choices_of(choices).values()))
     draw = partial(_draw, own, statistic, choices, alpha)
     page.figure(
-        "_".join([DESC, *names]), "Specification curve", caption, draw, (WIDE_INCHES, height)
+        "_".join(["multiverse", *names]),
+        "Specification curve",
+        caption,
+        draw,
+        (WIDE_INCHES, height),
     )
     columns = ["combination", "region1", "region2", "effect", statistic, "p", "pspec"]
     listing = own[::-1][columns].dropna(axis=1, how="all")
@@ -122,4 +125,4 @@ def _draw(
     return own
 
 
-REPORT = Report(group_sections=[(DESC, "Multiverse", _add_curves)])
+REPORT = Report(group_sections=[("multiverse", "Multiverse", _add_curves)])

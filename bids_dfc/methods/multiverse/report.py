@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 
-from bids_dfc.methods.multiverse import DESC
 from bids_dfc.reports.boilerplate.document import Methods, Reference
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
@@ -22,7 +21,7 @@ def choices_of(combinations: Mapping[str, Mapping[str, str]]) -> dict[str, list[
 
 
 def _sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
-    for table in source.select("table.tsv", desc=DESC):
+    for table in source.select("table.tsv", desc="multiverse"):
         about, frame = table.metadata, source.frame(table)
         combinations = about["Combinations"]
         choices = (f"{key} ({', '.join(own)})" for key, own in choices_of(combinations).items())
@@ -44,7 +43,7 @@ def _sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
 
 
 def _headlines(source: GroupSource) -> Iterator[str]:
-    for table in source.select("table.tsv", desc=DESC):
+    for table in source.select("table.tsv", desc="multiverse"):
         frame = source.frame(table).dropna(subset="pjoint")
         for test, rows in frame.groupby("test", sort=False):
             passed = rows.loc[rows["pjoint"] <= source.alpha, "feature"].unique()
@@ -55,5 +54,7 @@ def _headlines(source: GroupSource) -> Iterator[str]:
 
 
 REPORT = Report(
-    group_paragraphs=[("Multiverse", _sentences)], headlines=[_headlines], tables=[(DESC, "", "")]
+    group_paragraphs=[("Multiverse", _sentences)],
+    headlines=[_headlines],
+    tables=[("multiverse", "", "")],
 )

@@ -4,15 +4,15 @@ from functools import partial
 
 from bids_dfc.io.derivatives.results import beside
 from bids_dfc.io.derivatives.tsv import read_columns
-from bids_dfc.methods.common.run_figures import (
+from bids_dfc.reports.contents import Report
+from bids_dfc.reports.page import Page
+from bids_dfc.reports.source import Source
+from bids_dfc.reports.subject.courses import (
     COURSE_INCHES,
     MASKS_CAPTION,
     draw_courses,
     first_runs,
 )
-from bids_dfc.reports.contents import Report
-from bids_dfc.reports.page import Page
-from bids_dfc.reports.source import Source
 from bids_dfc.reports.words import number, run_label
 
 

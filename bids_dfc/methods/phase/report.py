@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from bids_dfc.methods.common.references import CABRAL2017
 from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.references import CABRAL2017
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.source import Source
 from bids_dfc.signals.phases import MARGIN_S

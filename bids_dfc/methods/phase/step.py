@@ -8,11 +8,11 @@ from bids_dfc.connectivity.phase import coherent_volumes, order_parameter, phase
 from bids_dfc.dynamics import Frames
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.measures import MISSING
-from bids_dfc.methods.common.narrowed import NarrowedEstimator
-from bids_dfc.methods.common.run_job import RunJob, Series
-from bids_dfc.methods.common.work import Work
-from bids_dfc.methods.declaration import Fit
-from bids_dfc.methods.phase import PHASE
+from bids_dfc.methods.phase.definitions import PHASE
+from bids_dfc.pipeline.estimator import Estimator
+from bids_dfc.pipeline.fit import Fit
+from bids_dfc.pipeline.run_job import RunJob, Series
+from bids_dfc.pipeline.steps import Work
 from bids_dfc.signals.phases import band_warnings, margin_volumes, phasors
 from bids_dfc.stats.moments import masked_moments
 
@@ -23,23 +23,23 @@ _SYNCHRONY = (
 )
 
 
-class PhaseCoherence(NarrowedEstimator):
-    def estimable(self, job: RunJob, frames: Frames, kept: np.ndarray) -> np.ndarray:
-        return coherent_volumes(kept, margin_volumes(job.clock.tr_s))
-
-    def check(self, job: RunJob) -> list[str]:
-        return [*super().check(job), *band_warnings(job.cleaner().filter.band_hz)]
-
-    def fit(self, job: RunJob, series: Series, frames: Frames) -> Fit:
-        margin = margin_volumes(job.clock.tr_s)
-        stream = partial(phase_stream, frames=frames, margin=margin)
-        return Fit(stream, metadata={"MarginVolumes": margin})
+def estimable(job: RunJob, frames: Frames, kept: np.ndarray) -> np.ndarray:
+    return coherent_volumes(kept, margin_volumes(job.clock.tr_s))
 
 
-class Synchrony(Work):
+def check_band(job: RunJob) -> None:
+    job.warn(*band_warnings(job.cleaner().filter.band_hz))
+
+
+def fit(job: RunJob, series: Series, frames: Frames) -> Fit:
+    margin = margin_volumes(job.clock.tr_s)
+    stream = partial(phase_stream, frames=frames, margin=margin)
+    return Fit(stream, metadata={"MarginVolumes": margin})
+
+
+class Synchrony(Work[RunJob]):
     def write(self, job: RunJob, out: Writer) -> None:
-        assert self.step.needs[0].step
-        timeline = self.step.needs[0].step.work().timeline(job)
+        timeline = Estimator.of(self.step.needs[0].step).timeline(job)
         for series in job.series():
             unit = phasors(series.signals, margin_volumes(job.clock.tr_s))
             networks = np.array(series.regions.networks)

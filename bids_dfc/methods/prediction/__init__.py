@@ -1,39 +1,20 @@
 """``--predict``: what the edges tell of a column, and whether dynamics add to static."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from bids_dfc.methods.declaration import Method, Need, Step
-from bids_dfc.settings import values as v
-from bids_dfc.settings.option import OptionGroup, option
-
-if TYPE_CHECKING:
-    from bids_dfc.methods.common.cohort import Cohort
+from bids_dfc.io.derivatives.results import Results
+from bids_dfc.methods.prediction.definitions import PredictionOptions
+from bids_dfc.pipeline.catalogue import Method
+from bids_dfc.pipeline.steps import Need, Step
+from bids_dfc.settings import Settings, options_of
 
 
-class PredictionOptions(OptionGroup):
-    """Prediction"""
+def _group_steps(settings: Settings, stored: Results) -> list[Step]:
+    if not settings[PredictionOptions].predict:
+        return []
+    from bids_dfc.methods.prediction.group import Predictions
 
-    level = "group"
-    predict: tuple[str, ...] = option(
-        (),
-        "predict these columns, of numbers or of two levels, from every feature of the edges",
-        metavar="COLUMN",
-    )
-    predictor: str = option(
-        "ridge",
-        "ridge regression, or connectome-based predictive modelling",
-        choices=("ridge", "cpm"),
-    )
-    folds: int = option(10, "folds of the cross-validation", v.integer(2, 100), "N")
-
-
-def _group_steps(cohort: Cohort) -> list[Step]:
-    needs = [Need(ending) for ending in sorted({own.ending for own in cohort.results})]
-    code, makes = f"{__name__}.group:Predictions", ["relmat.tsv", "table.tsv"]
-    step = Step("prediction", code, needs, makes, set(PredictionOptions.options), threaded=True)
-    return [step] if cohort.settings[PredictionOptions].predict else []
+    needs, makes = list(map(Need, stored.endings())), ["relmat.tsv", "table.tsv"]
+    options = options_of(PredictionOptions)
+    return [Step("prediction", Predictions, needs, makes, options, threaded=True)]
 
 
 METHOD = Method(options=[PredictionOptions], group_steps=_group_steps)

@@ -1,28 +1,34 @@
 """The static connectivity that a measure's other features are to improve on."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from bids_dfc.connectivity.correlation import static_correlation
 from bids_dfc.dynamics import to_edges, to_matrix
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.elements import Edges
+from bids_dfc.group.feature_set import FeatureSet
 from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.tsv import read_series
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.edge_features import EdgeFeature
+from bids_dfc.measures import Feature
 from bids_dfc.stats.group.subjects import RunValues
 
 STATIC = "static"
 
 
-def static_runs(cohort: Cohort, features: Sequence[EdgeFeature]) -> tuple[list[RunValues], bool]:
-    """The measure's own, or else Pearson's r of the cleaned signals; and whether it is an r."""
-    for own in features:
-        if own.stat == STATIC:
-            return own.runs(), own.fisher_z
-    series, directed = cohort.select("timeseries.tsv"), features[0].directed
-    return [RunValues(own.entities, partial(_pearson, own, directed)) for own in series], True
+def pearson_baseline(cohort: Cohort, like: FeatureSet) -> FeatureSet:
+    """Pearson's r of the cleaned signals, for a measure that has no static form of its own."""
+    assert isinstance(like.elements, Edges)
+    read = partial(_pearson, directed=like.elements.directed)
+    runs = [
+        RunValues(file.entities, partial(read, file)) for file in cohort.select("timeseries.tsv")
+    ]
+    declared = replace(
+        like.declared, entities={}, label=STATIC, feature=Feature(STATIC, fisher_z=True)
+    )
+    return FeatureSet(declared, like.elements, runs)
 
 
 def _pearson(series: Result, directed: bool) -> np.ndarray:

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bids_dfc.io.derivatives.results import Result, beside
-from bids_dfc.methods.common.feature_tables import feature_names, without_blanks
 from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.figures.style import BLUE, Data
+from bids_dfc.reports.group.feature_tables import feature_names, without_blanks
 from bids_dfc.reports.group.source import GroupSource, stem_of
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.tables import table_of

@@ -1,30 +1,24 @@
 """The tables of prediction, and each feature's matrix of weights."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator, Sequence
 
 from bids_dfc.errors import DataError
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.feature_set import FeatureSet
+from bids_dfc.group.memory import Room
+from bids_dfc.group.results import Summary
+from bids_dfc.group.statistic_files import writer_for
+from bids_dfc.group.stored_features import edge_feature_sets
+from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import file_labels, join_entities
 from bids_dfc.measures import WHOLE_RUN
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.edge_features import (
-    EdgeFeature,
-    allocate,
-    edge_features,
-    feature_labels,
-    held_gb,
-)
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB, Work
-from bids_dfc.methods.prediction import PredictionOptions
-from bids_dfc.methods.prediction.baseline import STATIC, static_runs
+from bids_dfc.methods.prediction.baseline import STATIC, pearson_baseline
+from bids_dfc.methods.prediction.definitions import PredictionOptions
 from bids_dfc.methods.prediction.tables import Outcome, write_tables
 from bids_dfc.methods.prediction.targets import Target, targets
-from bids_dfc.reports.source import grouped
-from bids_dfc.stats.group.subjects import Row, RunValues, SubjectValues, by_session_and_condition
+from bids_dfc.pipeline.steps import GB, Work
+from bids_dfc.stats.group.subjects import Row, SubjectValues, by_session_and_condition
 from bids_dfc.stats.prediction.validation import Baseline, CrossValidation
 
 _WEIGHTS = (
@@ -33,105 +27,109 @@ _WEIGHTS = (
 )
 
 
-class Predictions(Work):
-    def check(self, cohort: Cohort) -> list[str]:
+class Predictions(Work[Cohort]):
+    def check(self, cohort: Cohort) -> None:
         list(targets(cohort))
-        return []
 
     def memory_gb(self, cohort: Cohort) -> float:
-        n = max(len(target.folds) for target in targets(cohort))
-        squares = cohort.settings[PredictionOptions].folds + 6 * cohort.threads
-        return BASE_MEMORY_GB + 0.2 + 2 * held_gb(cohort, n) + 8 * squares * n * n / GB
+        return _room(cohort, list(targets(cohort))).peak_gb
 
     def write(self, cohort: Cohort, out: Writer) -> None:
-        by_measure = grouped(edge_features(cohort), lambda feature: feature.files.measure)
+        by_measure = grouped(edge_feature_sets(cohort), lambda each: each.declared.entities["meas"])
         if not by_measure:
-            out.warn("--predict found no matrix here. It does not cover maps.")
-        for session, own in grouped(targets(cohort), lambda target: target.session).items():
-            for warning in (text for target in own for text in target.warnings):
-                out.warn(warning)
-            for measure, features in by_measure.items():
+            cohort.warn("--predict found no matrix here. It does not cover maps.")
+        for session, in_session in grouped(targets(cohort), lambda target: target.session).items():
+            cohort.warn(*(text for target in in_session for text in target.warnings))
+            for measure, feature_sets in by_measure.items():
                 named = out.named(ses=session, meas=measure)
-                outcomes = list(_MeasurePredictions(cohort, own, features, named).outcomes())
-                write_tables(cohort, outcomes, named, all(f.stat != STATIC for f in features))
+                outcomes = list(
+                    _MeasurePredictions(cohort, in_session, named).outcomes(feature_sets)
+                )
+                lacks_static = all(each.declared.label != STATIC for each in feature_sets)
+                write_tables(cohort, outcomes, named, lacks_static)
+
+
+def _room(cohort: Cohort, asked: Sequence[Target]) -> Room:
+    """For a feature's matrix and the static one, beside the folds' kernels."""
+    n_rows = max(len(target.folds) for target in asked)
+    n_kernels = cohort.settings[PredictionOptions].folds + 6 * cohort.threads
+    return Room(
+        cohort, 16 * n_rows * len(cohort.regions) ** 2 / GB, 0.2 + 8 * n_kernels * n_rows**2 / GB
+    )
 
 
 class _MeasurePredictions:
     """Of one session's targets. Each matrix is read once, and serves them all."""
 
-    def __init__(
-        self, cohort: Cohort, own: Sequence[Target], features: Sequence[EdgeFeature], out: Writer
-    ):
-        self._cohort, self._targets, self._features, self._out = cohort, own, features, out
-        self._session = own[0].session
-        self._baselines: dict[Any, tuple[CrossValidation, Baseline]] = {}
+    def __init__(self, cohort: Cohort, in_session: Sequence[Target], out: Writer):
+        self._cohort, self._targets, self._out = cohort, in_session, out
+        self._options, self._session = cohort.settings[PredictionOptions], in_session[0].session
+        self._baselines: dict[tuple, tuple[CrossValidation, Baseline]] = {}
 
-    def outcomes(self) -> Iterator[Outcome]:
-        own_static = next((own for own in self._features if own.stat == STATIC), None)
-        for _, static in self._by_condition(*static_runs(self._cohort, self._features)):
-            yield from self._predict(own_static, None, static, static)
-            for feature in (own for own in self._features if own is not own_static):
-                for condition, values in self._by_condition(feature.runs(), feature.fisher_z):
-                    yield from self._predict(feature, condition, values, static)
+    def outcomes(self, feature_sets: Sequence[FeatureSet]) -> Iterator[Outcome]:
+        stored = next((each for each in feature_sets if each.declared.label == STATIC), None)
+        baseline = stored or pearson_baseline(self._cohort, feature_sets[0])
+        for summary, static in self._by_condition(baseline):
+            yield from self._predict(summary, static, static, has_weights=stored is not None)
+            for features in (each for each in feature_sets if each is not stored):
+                for summary, values in self._by_condition(features):
+                    yield from self._predict(summary, values, static, has_weights=True)
 
-    def _by_condition(
-        self, runs: Sequence[RunValues], in_z: bool
-    ) -> Iterator[tuple[str | None, SubjectValues]]:
-        samples = by_session_and_condition(runs, {}, self._cohort.model.is_stacked)
+    def _by_condition(self, features: FeatureSet) -> Iterator[tuple[Summary, SubjectValues]]:
+        declared, allocate = features.declared, _room(self._cohort, self._targets).allocate
+        samples = by_session_and_condition(features.runs, {}, self._cohort.model.is_stacked)
         for (session, condition), sample in samples.items():
             if session == self._session:
-                values = SubjectValues.gather(sample, in_z, partial(allocate, self._cohort))
+                values = SubjectValues.gather(sample, declared.feature.fisher_z, allocate)
                 if values.rows:  # the participant level has warned of an empty condition
-                    yield condition, values
+                    place = session, condition, condition or WHOLE_RUN
+                    yield Summary(declared, features.elements, *place, values.rows), values
                 values.release()
 
     def _predict(
-        self,
-        feature: EdgeFeature | None,
-        condition: str | None,
-        values: SubjectValues,
-        static: SubjectValues,
+        self, summary: Summary, values: SubjectValues, static: SubjectValues, has_weights: bool
     ) -> Iterator[Outcome]:
-        entities: Mapping[str, str] = feature.files.entities if feature else {"stat": STATIC}
-        labels = feature_labels(entities["stat"], entities) | {"condition": condition or WHOLE_RUN}
+        labels = summary.declared.columns | {"condition": summary.compared}
         for target in self._targets:
             rows = sorted(target.folds.keys() & values.rows & set(static.rows))
             try:
                 validation, baseline = self._baseline(target, rows, static)
             except DataError as error:
                 where = join_entities({k: self._out.entities[k] for k in ("ses", "meas")})
-                self._out.warn(
+                self._cohort.warn(
                     f"--predict {target.name} skips features of {where}, condition "
-                    f"{labels['condition']}, that too few subjects have. {error.cause}"
+                    f"{summary.compared}, that too few subjects have. {error.cause}"
                 )
                 continue
-            own, rng = (
-                values.of(rows),
-                self._cohort.rng("prediction", target.name, *labels.values()),
-            )
-            found, gain = baseline.prediction, None
+            edges, prediction, gain = values.of(rows), baseline.prediction, None
             if values is not static:
-                found, gain = validation.predict(own, rng), validation.gain(own, baseline, rng)
-            if feature:
-                pattern = validation.pattern(own, found)
-                self._write_weights(feature, condition, target, len(rows), pattern)
-            yield Outcome(target, labels, rows, validation.sample, found, gain)
+                rng = self._cohort.rng("prediction", target.name, *labels.values())
+                prediction = validation.predict(edges, rng)
+                gain = validation.gain(edges, baseline, rng)
+            if has_weights:
+                label = file_labels(self._options.predict, ())[target.name]
+                named = writer_for(self._cohort, summary, self._out).named(
+                    target=label, stat="haufe"
+                )
+                sidecar = {
+                    "Description": _WEIGHTS,
+                    "Scale": "r",
+                    "Target": target.name,
+                    "N": len(rows),
+                }
+                summary.elements.write(named, validation.pattern(edges, prediction), sidecar)
+            yield Outcome(target, labels, rows, validation.sample, prediction, gain)
 
     def _baseline(
         self, target: Target, rows: list[Row], static: SubjectValues
     ) -> tuple[CrossValidation, Baseline]:
         """On a feature's own rows, which are mostly those of the features before it."""
         if (key := (target.name, *rows)) not in self._baselines:
-            cohort, predictor = self._cohort, self._cohort.settings[PredictionOptions].predictor
+            cohort, sample = self._cohort, target.sample(rows)
             permutations = cohort.settings.group.permutations
-            own = CrossValidation(target.sample(rows), predictor, permutations, cohort.threads)
+            validation = CrossValidation(
+                sample, self._options.predictor, permutations, cohort.threads
+            )
             rng = cohort.rng("prediction", target.name)
-            self._baselines[key] = own, own.baseline(static.of(rows), rng)
+            self._baselines[key] = validation, validation.baseline(static.of(rows), rng)
         return self._baselines[key]
-
-    def _write_weights(
-        self, feature: EdgeFeature, condition: str | None, target: Target, n: int, r: np.ndarray
-    ) -> None:
-        label = file_labels(self._cohort.settings[PredictionOptions].predict, ())[target.name]
-        about = {"Description": _WEIGHTS, "Scale": "r", "Target": target.name, "N": n}
-        feature.write(self._out, r, about, cond=condition, target=label, stat="haufe")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from bids_dfc.group.cohort import Cohort
 from bids_dfc.io.derivatives.writer import Writer
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.prediction import PredictionOptions
+from bids_dfc.methods.prediction.definitions import PredictionOptions
 from bids_dfc.methods.prediction.targets import Target
 from bids_dfc.stats.fdr import benjamini_hochberg
 from bids_dfc.stats.group.subjects import Row

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bids_dfc.errors import DataError
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.covariates import read_target, subject_list
+from bids_dfc.grouping import grouped
 from bids_dfc.io.tables.table import fold, some
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.covariates import read_target, subject_list
-from bids_dfc.methods.prediction import PredictionOptions
-from bids_dfc.reports.source import grouped
+from bids_dfc.methods.prediction.definitions import PredictionOptions
 from bids_dfc.stats.group.design import sorted_levels
 from bids_dfc.stats.group.model import GroupModel
 from bids_dfc.stats.group.subjects import Row

@@ -1,36 +1,23 @@
 """``--reliability``: how well each feature repeats over a subject's runs or sessions."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from bids_dfc.io.derivatives.results import Results
 from bids_dfc.methods import states
-from bids_dfc.methods.declaration import Method, Need, Step, with_parents
-from bids_dfc.settings.option import OptionGroup, option
-
-if TYPE_CHECKING:
-    from bids_dfc.methods.common.cohort import Cohort
-
-
-class ReliabilityOptions(OptionGroup):
-    """Reliability"""
-
-    level = "group"
-    reliability: str | None = option(
-        None,
-        "the ICC of every feature, and identification of subjects, over their runs or sessions",
-        choices=("run", "ses"),
-    )
+from bids_dfc.methods.reliability.definitions import ReliabilityOptions
+from bids_dfc.pipeline.catalogue import Method
+from bids_dfc.pipeline.steps import Need, Step
+from bids_dfc.settings import Settings
 
 
-def _group_steps(cohort: Cohort) -> list[Step]:
-    if not cohort.settings[ReliabilityOptions].reliability:
+def _group_steps(settings: Settings, stored: Results) -> list[Step]:
+    if not settings[ReliabilityOptions].reliability:
         return []
-    needs = [Need(ending) for ending in sorted({own.ending for own in cohort.results})]
-    fits = with_parents(states.METHOD.group_steps(cohort)) if states.METHOD.group_steps else []
+    from bids_dfc.methods.reliability.group import ReliabilityTables
+
+    needs = list(map(Need, stored.endings()))
+    fits = states.METHOD.group_steps(settings, stored) if states.METHOD.group_steps else []
     needs += [step.output("states.tsv") for step in fits if "states.tsv" in step.makes]
-    code, makes = f"{__name__}.group:ReliabilityTables", ["relmat.tsv", "table.tsv"]
-    return [Step("reliability", code, needs, makes, {"reliability"})]
+    makes = ["relmat.tsv", "table.tsv"]
+    return [Step("reliability", ReliabilityTables, needs, makes, {"reliability"})]
 
 
 METHOD = Method(options=[ReliabilityOptions], group_steps=_group_steps)

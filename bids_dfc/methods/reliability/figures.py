@@ -5,11 +5,11 @@ from functools import partial
 from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.tsv import read_matrix
 from bids_dfc.measures import WHOLE_RUN
-from bids_dfc.methods.common.feature_tables import feature_names, without_blanks
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.figures.matrices import draw_matrix
 from bids_dfc.reports.figures.points import draw_by_category
 from bids_dfc.reports.figures.style import SQUARE, Scale
+from bids_dfc.reports.group.feature_tables import feature_names, without_blanks
 from bids_dfc.reports.group.source import GroupSource, stem_of
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.tables import table_of

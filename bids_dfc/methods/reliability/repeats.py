@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from bids_dfc.errors import DataError
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.grouping import grouped
 from bids_dfc.io.names import RUN_ENTITIES, join_entities
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.reliability import ReliabilityOptions
-from bids_dfc.reports.source import grouped
+from bids_dfc.methods.reliability.definitions import ReliabilityOptions
 from bids_dfc.stats.group.subjects import Row, RunValues, SubjectRuns
 from bids_dfc.stats.reliability import FEWEST_SUBJECTS
 

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from bids_dfc.reports.boilerplate.document import Methods, Reference
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
-from bids_dfc.reports.source import stated
-from bids_dfc.reports.words import span
+from bids_dfc.reports.words import span, stated
 
 # fmt: off
 SHROUT1979 = Reference(

@@ -7,35 +7,34 @@ from typing import Any
 import numpy as np
 
 from bids_dfc.errors import DataError
-from bids_dfc.io.derivatives.edge_tests import EdgeTest, edge_tests
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.row_tables import RowTables
 from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.io.derivatives.staging import OUTDATED
+from bids_dfc.io.derivatives.stored_tests import StoredTest, edge_tests
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import join_entities
 from bids_dfc.measures import CORRECTIONS
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.rows import RowTables
-from bids_dfc.methods.common.work import Work
-from bids_dfc.methods.replication import ReplicationOptions
+from bids_dfc.methods.replication.definitions import ReplicationOptions
 from bids_dfc.methods.replication.direction import relative_sign
 from bids_dfc.methods.replication.edge_mask import read_edge_mask
+from bids_dfc.pipeline.steps import Work
 from bids_dfc.stats.overlap import signed_overlap
 
 _COHORT_KEYS = ("ses", "task", "atlas")
 
 
-class Replication(Work):
-    def check(self, cohort: Cohort) -> list[str]:
+class Replication(Work[Cohort]):
+    def check(self, cohort: Cohort) -> None:
         _mask(cohort)
         _other_tests(cohort)
-        return []
 
     def write(self, cohort: Cohort, out: Writer) -> None:
         options, regions = cohort.settings.group, cohort.regions.names
         asked = cohort.settings[ReplicationOptions]
         mask, others, tables = _mask(cohort), _other_tests(cohort), RowTables()
         tests, n_matched = cohort.select("relmat.tsv", stat="t"), 0
-        for test in map(EdgeTest, sorted(tests, key=lambda t: t.path)):
+        for test in map(StoredTest, sorted(tests, key=lambda t: t.path)):
             networks = []
             for other in _counterparts(test, others):
                 sign = relative_sign(test.t, other.t)
@@ -53,21 +52,21 @@ class Replication(Work):
         metadata = {"Alpha": options.alpha, "Permutations": options.permutations}
         tables.write(out, "replication", metadata)
         if asked.replicate_with and not n_matched:
-            out.warn(
+            cohort.warn(
                 f"No test in {asked.replicate_with} has the regions, measure, contrast and test "
                 "name of one here, so nothing was compared with it."
             )
         if others and (others[0].t.path.parent / OUTDATED).is_file():
-            out.warn(
+            cohort.warn(
                 "The group results of --replicate-with predate their participant results. Rerun "
                 "the group level there."
             )
         if others and others[0].t.path.parent.resolve() == _own_folder(cohort):
-            out.warn("--replicate-with names this model's own earlier results.")
+            cohort.warn("--replicate-with names this model's own earlier results.")
 
 
 def _compare(
-    cohort: Cohort, test: EdgeTest, ours: dict[str, np.ndarray], theirs: dict[str, np.ndarray]
+    cohort: Cohort, test: StoredTest, ours: dict[str, np.ndarray], theirs: dict[str, np.ndarray]
 ) -> Iterator[dict[str, Any]]:
     for correction in (name for name in ours if name in theirs):
         by_nodes = correction in ("nbs", "tfnbs")
@@ -134,7 +133,7 @@ def _other_folder(cohort: Cohort, given: Path) -> Path:
     )
 
 
-def _other_tests(cohort: Cohort) -> list[EdgeTest]:
+def _other_tests(cohort: Cohort) -> list[StoredTest]:
     """Those of the same regions, whatever their order and the atlas's label."""
     given, atlas = cohort.settings[ReplicationOptions].replicate_with, cohort.entities["atlas"]
     if given is None:
@@ -151,7 +150,7 @@ def _other_tests(cohort: Cohort) -> list[EdgeTest]:
     return [test for test in tests if test.entities["atlas"] in alike]
 
 
-def _counterparts(test: EdgeTest, others: list[EdgeTest]) -> list[EdgeTest]:
+def _counterparts(test: StoredTest, others: list[StoredTest]) -> list[StoredTest]:
     """Two datasets may name their atlas, task and sessions differently: equal names go first."""
     wanted = test.entities["meas"], test.columns
     found = [other for other in others if (other.entities["meas"], other.columns) == wanted]
@@ -160,6 +159,6 @@ def _counterparts(test: EdgeTest, others: list[EdgeTest]) -> list[EdgeTest]:
     return found
 
 
-def _name_of(test: EdgeTest) -> str:
+def _name_of(test: StoredTest) -> str:
     cohort = join_entities({key: test.entities.get(key) for key in _COHORT_KEYS})
     return f"group/{test.t.path.parent.name}/{cohort}"

@@ -1,7 +1,7 @@
 """The sentence on replication."""
 
-from bids_dfc.methods.common.references import JONES2024
-from bids_dfc.methods.common.sentences import OPTIMISTIC, if_table
+from bids_dfc.reports.boilerplate.references import JONES2024
+from bids_dfc.reports.boilerplate.sentences import OPTIMISTIC, if_table
 from bids_dfc.reports.contents import Report
 
 _SENTENCE = "Overlap with another set of edges was tested by shuffling"

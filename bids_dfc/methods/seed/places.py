@@ -9,9 +9,9 @@ from bids_dfc.errors import DataError
 from bids_dfc.io.extraction import pooling
 from bids_dfc.io.images import Grid, check_space, is_mni, read_grid, sphere_voxels
 from bids_dfc.io.runs import Run
-from bids_dfc.methods.maps import MapOptions
+from bids_dfc.methods.maps.definitions import MapOptions
 from bids_dfc.methods.maps.voxel_signals import kept_volumes_of, read_mask
-from bids_dfc.methods.seed import Seed, SeedOptions
+from bids_dfc.methods.seed.definitions import Seed, SeedOptions
 from bids_dfc.settings import Settings
 
 DEFAULT_RADIUS_MM = 6.0

@@ -14,16 +14,16 @@ from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.extraction.pooling import eigenvariate_bytes
 from bids_dfc.io.images import read_grid
 from bids_dfc.io.names import file_labels
-from bids_dfc.methods.common.estimator import excess_surrogates
-from bids_dfc.methods.common.progress import ProgressLines
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.common.work import GB
-from bids_dfc.methods.granger import GrangerOptions
-from bids_dfc.methods.maps import RESTATED, MapOptions
+from bids_dfc.methods.granger.definitions import GrangerOptions
 from bids_dfc.methods.maps.base import MapWork, VoxelSeries, choose_mu, described, write_maps
+from bids_dfc.methods.maps.definitions import RESTATED, MapOptions
 from bids_dfc.methods.maps.voxel_signals import varying_voxels
-from bids_dfc.methods.seed import SEED_KINDS, Seed, SeedOptions
+from bids_dfc.methods.seed.definitions import SEED_KINDS, Seed, SeedOptions
 from bids_dfc.methods.seed.places import seed_doubts, seed_signals, seed_voxels
+from bids_dfc.pipeline.estimator import excess_surrogates
+from bids_dfc.pipeline.progress import ProgressLines
+from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.pipeline.steps import GB
 from bids_dfc.signals.stationary import StationaryNull
 from bids_dfc.signals.windows import Windowing
 from bids_dfc.stats.excess import excess, variances
@@ -47,10 +47,10 @@ class _Kernels:
 class SeedMaps(MapWork):
     kinds = SEED_KINDS
 
-    def check(self, job: RunJob) -> list[str]:
-        warnings = super().check(job) + seed_doubts(job.run, job.settings[SeedOptions].seeds)
+    def check(self, job: RunJob) -> None:
+        super().check(job)
+        job.warn(*seed_doubts(job.run, job.settings[SeedOptions].seeds))
         seed_voxels(job.run, job.settings)
-        return warnings
 
     def copies(self, job: RunJob) -> int:
         return len(job.settings[SeedOptions].seeds)
@@ -130,7 +130,7 @@ class SeedMaps(MapWork):
             for at, (kind, result) in enumerate(zip(kinds, results, strict=True)):
                 whole = static[at] if kernels.static else None
                 named, found = out.named(desc=kind.desc), excesses[at] if kind in own else None
-                write_maps(named, kind, series.layout, timeline, result, whole, excess=found)
+                write_maps(job, named, kind, series.layout, timeline, result, whole, excess=found)
 
 
 def _raw_seeds(job: RunJob, seeds: dict[Seed, np.ndarray]) -> np.ndarray:

@@ -8,14 +8,15 @@ import numpy as np
 
 from bids_dfc.dynamics import Frames, edge_index, frame_blocks, to_edges, to_matrix
 from bids_dfc.errors import DataError
+from bids_dfc.group.stored_features import stored_scale
+from bids_dfc.group.voxel_grid import common_grid
 from bids_dfc.io.derivatives.dynamics_file import load, read_strings, write_strings
 from bids_dfc.io.derivatives.map_files import Layout, open_map_dynamics, write_map
 from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.writer import Writer
-from bids_dfc.methods.common.features import stored_scale
-from bids_dfc.methods.common.map_cohort import common_grid
-from bids_dfc.methods.common.stored_runs import estimator_of, refit
-from bids_dfc.networks.state_frames import mean_frames
+from bids_dfc.pipeline.catalogue import Catalogue
+from bids_dfc.pipeline.stored_runs import refit
+from bids_dfc.states.frames import mean_frames
 from bids_dfc.stats.fisher import fisher_z
 
 Remake = Callable[[np.ndarray], np.ndarray]
@@ -27,6 +28,7 @@ class RunFrames:
     """One run's frames. A feature is an ``element``; ``conditions`` names the masks' labels."""
 
     element: ClassVar[str]
+    catalogue: Catalogue
     result: Result
     frames: Frames
     masks: Mapping[str, np.ndarray]
@@ -39,7 +41,7 @@ class RunFrames:
 
     @property
     def scale(self) -> str:
-        return stored_scale(self.result)
+        return stored_scale(self.catalogue.glossary, self.result)
 
     @property
     def can_be_remade(self) -> bool:
@@ -110,24 +112,26 @@ class EdgeFrames(RegionFrames):
     element = "edges"
 
     @classmethod
-    def open(cls, results: Sequence[Result]) -> list[Self]:
+    def open(cls, catalogue: Catalogue, results: Sequence[Result]) -> list[Self]:
         runs: list[Self] = []
         for result in results:
-            stored = load(result.path)
+            stored = load(result.path, catalogue.remake)
             regions = runs[0].regions if runs else stored.regions
             require_regions(result, stored.regions, regions)
             frames = Frames(stored.start, stored.stop, stored.time, stored.valid)
             timeline = frames, stored.masks, result.metadata.get("Conditions", {})
-            runs.append(cls(result, *timeline, len(stored.edges), regions, stored.directed))
+            runs.append(
+                cls(catalogue, result, *timeline, len(stored.edges), regions, stored.directed)
+            )
         return runs
 
     @property
     def can_be_remade(self) -> bool:
-        return estimator_of(self.result) is not None
+        return self.catalogue.estimator_of(self.result.entities["meas"]) is not None
 
     def stored_rows(self) -> Iterator[np.ndarray]:
         """Opened anew, so that no run's list of edges stays in memory."""
-        for _, _, block in frame_blocks(load(self.result.path)):
+        for _, _, block in frame_blocks(load(self.result.path, self.catalogue.remake)):
             yield from block
 
     def remake(self, signals: np.ndarray, chosen: slice, features: np.ndarray) -> Remake:
@@ -136,7 +140,7 @@ class EdgeFrames(RegionFrames):
         if frames.stop[0] - frames.start[0] > 1:
             frames = Frames(**{name: own[chosen] for name, own in vars(frames).items()})
             wanted = np.arange(len(frames))
-        stream = refit(self.result, signals, frames).stream
+        stream = refit(self.result, signals, frames, self.catalogue).stream
 
         def remade(other: np.ndarray) -> np.ndarray:
             values = np.empty((len(wanted), len(features)), np.float32)
@@ -167,10 +171,17 @@ class MapFrames(RunFrames):
     element = "voxels"
 
     @classmethod
-    def open(cls, results: Sequence[Result]) -> list[Self]:
+    def open(cls, catalogue: Catalogue, results: Sequence[Result]) -> list[Self]:
         n_voxels = int(np.prod(common_grid(results).shape))
         return [
-            cls(result, own.frames, own.masks, result.metadata.get("Conditions", {}), n_voxels)
+            cls(
+                catalogue,
+                result,
+                own.frames,
+                own.masks,
+                result.metadata.get("Conditions", {}),
+                n_voxels,
+            )
             for result, own in ((result, open_map_dynamics(result.path)) for result in results)
         ]
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from bids_dfc.errors import DataError
+from bids_dfc.group.cohort import Cohort
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import join_entities
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.work import BASE_MEMORY_GB, GB, Work
-from bids_dfc.methods.states import StateOptions
+from bids_dfc.methods.states.definitions import StateOptions
 from bids_dfc.methods.states.frames import MapFrames, RegionFrames, RunFrames
 from bids_dfc.methods.states.matrices import write_matrices
 from bids_dfc.methods.states.models import Model, distance_of, hmm_model, kmeans_model, state_counts
@@ -19,36 +18,36 @@ from bids_dfc.methods.states.sets import frame_sets, open_runs
 from bids_dfc.methods.states.source import GivenStates, given_states
 from bids_dfc.methods.states.stability import write_stability
 from bids_dfc.methods.states.tables import write_tables
-from bids_dfc.networks.state_frames import Coverage, coverage, mean_frames
-from bids_dfc.networks.state_visits import NO_STATE
-from bids_dfc.networks.states import sample_size
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
 from bids_dfc.signals.phases import band_warnings
+from bids_dfc.states.clustering import sample_size
+from bids_dfc.states.frames import Coverage, coverage, mean_frames
+from bids_dfc.states.visits import NO_STATE
 from bids_dfc.version import FORMAT_VERSION
 
 
-class BrainStates(Work):
-    def check(self, job: Cohort) -> list[str]:
+class BrainStates(Work[Cohort]):
+    def check(self, cohort: Cohort) -> None:
         """One measure that the other folder lacks is skipped, as is one that cannot be fitted."""
-        sets, errors = frame_sets(job) if job.settings[StateOptions].states_from else [], []
+        sets, errors = frame_sets(cohort) if cohort.settings[StateOptions].states_from else [], []
         for entities, results in sets:
             try:
-                given_states(job, entities, open_runs(job, results[:1])[0])
+                given_states(cohort, entities, open_runs(cohort, results[:1])[0])
             except DataError as error:
                 errors.append(error)
         if errors and len(errors) == len(sets):
             raise errors[0]
-        return []
 
-    def memory_gb(self, job: Cohort) -> float:
-        widths = (open_runs(job, own[:1])[0].n_features for _, own in frame_sets(job))
-        widest, most_states = max(widths, default=1), max(state_counts(job))
+    def memory_gb(self, cohort: Cohort) -> float:
+        widths = (open_runs(cohort, own[:1])[0].n_features for _, own in frame_sets(cohort))
+        widest, most_states = max(widths, default=1), max(state_counts(cohort))
         n_values = widest * (2 * sample_size(widest, most_states) + 12 * most_states)
         return BASE_MEMORY_GB + 0.2 + 4 * n_values / GB
 
     def write(self, cohort: Cohort, out: Writer) -> None:
         sets, failures = frame_sets(cohort), []
         if not sets:
-            out.warn(
+            cohort.warn(
                 "Nothing here can have states. kmeans needs a measure over time, of regions or of "
                 "seeds in a template space; the other --state-method choices need an atlas."
             )
@@ -66,7 +65,7 @@ class BrainStates(Work):
                 continue
             described = _described(cohort, model, runs, covered, given)
             for warning in _caveats(model, runs, covered, described, given):
-                out.warn(f"States of {join_entities(entities)}: {warning}")
+                cohort.warn(f"States of {join_entities(entities)}: {warning}")
             named = out.named(**entities)
             _write(cohort, model, runs, covered, named.described(described))
             if matrices := [run for run in runs if isinstance(run, RegionFrames)]:
@@ -74,7 +73,7 @@ class BrainStates(Work):
         if failures and len(failures) == len(sets):
             raise DataError("\n".join(failures))
         for failure in failures:
-            out.warn(failure)
+            cohort.warn(failure)
 
 
 def _write(

@@ -1,21 +1,22 @@
 """Each subject's mean matrix within each state, and the group model's tests of its edges."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
-from bids_dfc.dynamics import edge_count, to_matrix
+from bids_dfc.dynamics import edge_count
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.elements import Edges
+from bids_dfc.group.feature_set import Declared, FeatureSet
+from bids_dfc.group.feature_tests import FeatureTests
+from bids_dfc.group.memory import Room
+from bids_dfc.group.stored_features import RELMAT
+from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.dynamics_file import open_hdf5, read_strings, write_strings
-from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.writer import Writer
-from bids_dfc.measures import Feature
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.features import FeatureFiles
-from bids_dfc.methods.common.group_tests import analyse_cohort, engine_memory_gb, statistic_files
-from bids_dfc.methods.common.work import Work
+from bids_dfc.measures import CORRECTIONS, Feature
 from bids_dfc.methods.states.frames import RegionFrames
-from bids_dfc.reports.source import grouped
 from bids_dfc.stats.group.subjects import RunValues
 from bids_dfc.version import FORMAT_VERSION
 
@@ -50,33 +51,29 @@ def write_matrices(
         first.write_edges(file)
 
 
-class StateEdgeTests(Work):
+class StateEdgeTests(FeatureTests):
     def memory_gb(self, cohort: Cohort) -> float:
-        return engine_memory_gb(cohort, edge_count(len(cohort.regions), directed=True))
+        return Room.for_tests(cohort, edge_count(len(cohort.regions), directed=True)).peak_gb
 
-    def write(self, cohort: Cohort, out: Writer) -> None:
+    def feature_sets(self, cohort: Cohort) -> Iterator[FeatureSet]:
         for result in cohort.select("states.h5", desc="subjects"):
-            _write_tests(cohort, result, out.named(meas=result.entities["meas"], cond=None))
-
-
-def _write_tests(cohort: Cohort, result: Result, out: Writer) -> None:
-    feature = FeatureFiles(result.entities["meas"], {}, [result])
-    names, directed = cohort.regions.names, result.metadata["Directed"]
-    condition = {key: value for key, value in result.entities.items() if key == "cond"}
-    with open_hdf5(result.path) as file:
-        means, edges = file["means"], file["edges"][()]
-        subjects = list(zip(read_strings(file, "sub"), read_strings(file, "ses"), strict=True))
-        for state in range(means.shape[1]):
-            runs = [
-                RunValues(
-                    {"sub": subject, "ses": session, **condition},
-                    partial(means.__getitem__, (row, state)),
+            sidecar, entities = result.metadata, {"meas": result.entities["meas"], "cond": None}
+            edges = Edges.between(cohort.regions, sidecar["Directed"])
+            with open_hdf5(result.path) as file:
+                subjects = list(
+                    zip(read_strings(file, "sub"), read_strings(file, "ses"), strict=True)
                 )
-                for row, (subject, session) in enumerate(subjects)
-            ]
-            named = out.named(desc=f"state{state + 1}")
-            declared = Feature(f"connectivity within state {state + 1}", is_level=True)
-            for found in analyse_cohort(cohort, runs, named, edges=edges, **feature.scale):
-                files = statistic_files(cohort, feature, found, named, "edge", declared=declared)
-                for file_out, values in files:
-                    file_out.relmat(to_matrix(values, len(names), directed), names, directed, {})
+                for state in range(file["means"].shape[1]):
+                    name, label = f"connectivity within state {state + 1}", f"state{state + 1}"
+                    feature = Feature(name, fisher_z=sidecar["FisherZ"], is_level=True)
+                    runs = [
+                        RunValues(
+                            result.entities | {"sub": subject, "ses": session},
+                            partial(file["means"].__getitem__, (row, state)),
+                        )
+                        for row, (subject, session) in enumerate(subjects)
+                    ]
+                    declared = Declared(
+                        entities, label, feature, CORRECTIONS, label, RELMAT, sidecar["Scale"]
+                    )
+                    yield FeatureSet(declared, edges, runs)

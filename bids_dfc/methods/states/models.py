@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from bids_dfc.group.cohort import Cohort
 from bids_dfc.io.disk_matrix import DiskMatrix
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.states import StateOptions
+from bids_dfc.methods.states.definitions import StateOptions
 from bids_dfc.methods.states.frames import RunFrames
 from bids_dfc.methods.states.source import GivenStates
-from bids_dfc.networks import hmm_states, kmeans
-from bids_dfc.networks.hmm import Hmm, viterbi
-from bids_dfc.networks.state_frames import frame_matrix, label_frames, nearest_states
-from bids_dfc.networks.state_stability import Departures, hmm_departures, kmeans_departures
-from bids_dfc.networks.states import AUTO_COUNTS, RESTARTS
+from bids_dfc.states import hmm_states, kmeans
+from bids_dfc.states.clustering import AUTO_COUNTS, RESTARTS
+from bids_dfc.states.frames import frame_matrix, label_frames, nearest_states
+from bids_dfc.states.hmm import Hmm, viterbi
+from bids_dfc.states.stability import Departures, hmm_departures, kmeans_departures
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 from bids_dfc.io.derivatives.results import Result
-from bids_dfc.methods.common.references import CABRAL2017, LIAO2014
 from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.references import CABRAL2017, LIAO2014
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
-from bids_dfc.reports.source import stated
-from bids_dfc.reports.words import span
+from bids_dfc.reports.words import span, stated
 
 # fmt: off
 ALLEN2014 = Reference(

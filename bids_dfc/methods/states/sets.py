@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from functools import partial
 
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.voxel_grid import is_comparable
+from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.map_files import DYNAMICS
 from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.names import RUN_ENTITIES
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.map_cohort import is_comparable
-from bids_dfc.methods.seed import is_seed_series
-from bids_dfc.methods.states import StateOptions
+from bids_dfc.methods.seed.definitions import is_seed_series
+from bids_dfc.methods.states.definitions import StateOptions
 from bids_dfc.methods.states.frames import EdgeFrames, MapFrames, RunFrames
 from bids_dfc.methods.states.volumes import HmmFrames, PhaseFrames, VolumeFrames
-from bids_dfc.reports.source import grouped
 
 _OF_SIGNALS = {"leida": PhaseFrames, "hmm": HmmFrames, "cap": VolumeFrames}
 
@@ -40,5 +40,7 @@ def _key(cohort: Cohort, result: Result) -> tuple[tuple[str, str], ...]:
 def open_runs(cohort: Cohort, results: Sequence[Result]) -> Sequence[RunFrames]:
     if kind := _OF_SIGNALS.get(cohort.settings[StateOptions].state_method):
         timelines = [*cohort.select("dynamics.h5", cond=None), *cohort.select("windows.tsv")]
-        return kind.open(results, timelines)
-    return (MapFrames if results[0].ending == DYNAMICS else EdgeFrames).open(results)
+        return kind.open(cohort.catalogue, results, timelines)
+    return (MapFrames if results[0].ending == DYNAMICS else EdgeFrames).open(
+        cohort.catalogue, results
+    )

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bids_dfc.errors import DataError, UsageError
+from bids_dfc.group.cohort import Cohort
 from bids_dfc.io.derivatives.dynamics_file import open_hdf5
 from bids_dfc.io.derivatives.results import Result, result_at
 from bids_dfc.io.names import join_entities
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.states import StateOptions
+from bids_dfc.methods.states.definitions import StateOptions
 from bids_dfc.methods.states.frames import RunFrames
 from bids_dfc.version import FORMAT_VERSION
 

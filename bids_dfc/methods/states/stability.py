@@ -6,18 +6,18 @@ from contextlib import closing
 
 import numpy as np
 
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.disk_matrix import DiskMatrix
 from bids_dfc.io.names import join_entities
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.stored_runs import stored_signals
-from bids_dfc.methods.states import USUAL_SURROGATES, StateOptions
+from bids_dfc.methods.states.definitions import USUAL_SURROGATES, StateOptions
 from bids_dfc.methods.states.frames import RunFrames
 from bids_dfc.methods.states.models import Model
-from bids_dfc.networks.state_frames import frame_matrix
-from bids_dfc.networks.state_stability import SPLITS, random_halves, split_half_match
-from bids_dfc.reports.source import grouped
+from bids_dfc.pipeline.stored_runs import stored_signals
 from bids_dfc.signals.stationary import stationary_surrogates
+from bids_dfc.states.frames import frame_matrix
+from bids_dfc.states.stability import SPLITS, random_halves, split_half_match
 
 FEWEST_SUBJECTS, MOST_RUNS = 4, 60
 MOST_FEATURES, MOST_VALUES, MOST_FRAMES = 4096, 2**23, 12_000
@@ -75,7 +75,7 @@ def _surrogate_count(cohort: Cohort, run: RunFrames, out: Writer) -> int:
     asked, measure = cohort.settings[StateOptions].state_surrogates, out.entities["meas"]
     if not run.can_be_remade:
         if asked:
-            out.warn(f"--state-surrogates cannot remake the {run.element} of meas-{measure}.")
+            cohort.warn(f"--state-surrogates cannot remake the {run.element} of meas-{measure}.")
         return 0
     is_quick = run.element == "regions" or measure == "correlation"
     return USUAL_SURROGATES * is_quick if asked is None else asked

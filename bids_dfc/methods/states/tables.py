@@ -6,37 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.covariates import SESSION
+from bids_dfc.group.feature_set import table_feature_sets
+from bids_dfc.group.result_tables import by_file, result_columns, table_sidecar
+from bids_dfc.group.results import FamilyResult, Means
+from bids_dfc.group.route import run_tests
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import RUN_ENTITIES
-from bids_dfc.measures import MISSING, WHOLE_RUN, Feature
-from bids_dfc.methods.common.cohort import Cohort
-from bids_dfc.methods.common.covariates import SESSION
-from bids_dfc.methods.common.table_tests import Reported, table_metadata, table_tests
+from bids_dfc.measures import MISSING, WHOLE_RUN
+from bids_dfc.methods.states.definitions import EXCESS_VISITS, SWITCHES, TRANSITIONS, VISITS
 from bids_dfc.methods.states.frames import RunFrames
-from bids_dfc.networks.state_visits import NO_STATE, Visits, count_visits
-from bids_dfc.stats.group.hypotheses import Hypothesis
+from bids_dfc.states.visits import NO_STATE, Visits, count_visits
 from bids_dfc.stats.group.subjects import Row
 from bids_dfc.stats.group.tables import RunTable
 from bids_dfc.stats.moments import Moments
 
 Columns = dict[str, Any]
-_KEYS = ("condition", "state", "next_state")
 _UNITS = {"dwell_time": {"Units": "s"}, "switch_rate": {"Units": "1/min"}}
-_STATIC = "A difference in static connectivity alone also changes which states are visited."
-_CUT_SHORT = "Censoring and short runs cut visits short; they bias transition probabilities less."
-_FEATURES = {
-    "occupancy": Feature("state occupancy", is_main=True, caution=_STATIC),
-    "dwell_time": Feature("dwell time", "s", is_main=True, caution=f"{_STATIC} {_CUT_SHORT}"),
-    "excess_occupancy": Feature(
-        "state occupancy, less that of the whole run,",
-        is_main=True,
-        conditions_only=True,
-        less_whole_run=True,
-        caution="A condition that only changes the level of connectivity also changes the states.",
-    ),
-    "switch_rate": Feature("the rate of switching state", "per minute", caution=_STATIC),
-    "probability": Feature("transition probability", caution=_STATIC),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +48,7 @@ def write_tables(
         keys = _entity_keys(pool.entities for pool in pools)
         _write_stacked(out.named(desc=desc), keys, tables, about)
     _write_groups(cohort, subjects, out.named(desc="groups"))
-    _write_tests(cohort, subjects, out.named(desc="tests"))
+    _write_tests(cohort, subjects, out)
 
 
 def _write_groups(cohort: Cohort, subjects: Sequence[_Subject], out: Writer) -> None:
@@ -104,41 +91,33 @@ def _write_tests(cohort: Cohort, subjects: Sequence[_Subject], out: Writer) -> N
         for subject in subjects
         if subject.visits[WHOLE_RUN].frames.any()
     ]
-    by_session: dict[str | None, list[Columns]] = {}
-    for columns_of, values, zero_is_null in (
-        (_summary, ("occupancy", "dwell_time"), False),
-        (_excess, ("excess_occupancy",), True),
-        (_switching, ("switch_rate",), False),
-        (_transitions, ("probability",), False),
+    entities = {k: label for k, label in out.entities.items() if k not in ("ses", *cohort.entities)}
+    results: list[Means | FamilyResult] = []
+    for table, columns_of in (
+        (VISITS, _summary),
+        (EXCESS_VISITS, _excess),
+        (SWITCHES, _switching),
+        (TRANSITIONS, _transitions),
     ):
-        tested = [RunTable(subject.entities, _keyed(columns_of(subject))) for subject in subjects]
-        if tested := [table for table in tested if len(table.columns["condition"])]:
-            found = table_tests(
-                cohort,
-                tested,
-                out,
-                keys=_KEYS,
-                values=values,
-                zero_is_null=zero_is_null,
-                reported=Reported("tests", "states", _FEATURES),
-            )
-            for session, columns in found.items():
-                by_session.setdefault(session, []).append(columns)
-    for session, parts in by_session.items():
-        table = _stack(parts)
-        tests = {test.name: test for test in cohort.model.hypotheses}
-        table["direction"] = list(map(_direction, map(tests.get, table["test"]), table["t"]))
-        out.named(ses=session).table("states", table, table_metadata(cohort, _KEYS))
+        runs = (RunTable(subject.entities, _keyed(columns_of(subject))) for subject in subjects)
+        for features in table_feature_sets(table, runs, entities, "tests", "states.tsv"):
+            results += run_tests(cohort, features)
+    for named, in_file in by_file(cohort, results, out):
+        parts = (
+            result_columns(cohort, each) | {"direction": _directions(each)} for each in in_file
+        )
+        named.long_table("states", parts, table_sidecar(cohort, in_file))
 
 
-def _direction(test: Hypothesis | None, t: float) -> str:
+def _directions(result: Means | FamilyResult) -> list[str]:
     """Such as ``group:b > group:a`` or ``age < 0``. An F test has none."""
-    if test is None or not abs(t) > 0:
-        return MISSING
-    sign = ">" if t > 0 else "<"
+    if isinstance(result, Means):
+        return [MISSING] * len(result.elements)
+    test, sides = result.hypothesis, [result.hypothesis.expression, "0"]
     if len(test.effects) == 1 and (effect := test.effects[0]).levels:
-        return f" {sign} ".join(f"{effect.variable.column}:{level}" for level in effect.levels)
-    return f"{test.expression} {sign} 0"
+        sides = [f"{effect.variable.column}:{level}" for level in effect.levels]
+    words = {1: " > ".join(sides), -1: " < ".join(sides)}
+    return [words.get(sign, MISSING) for sign in np.sign(result.statistics.t)]
 
 
 def _write_labels(runs: Sequence[RunFrames], labels: Sequence[np.ndarray], out: Writer) -> None:
@@ -244,7 +223,9 @@ def _state_names(visits: Visits) -> np.ndarray:
 
 
 def _keyed(columns: Columns) -> Columns:
-    return {key: np.full(len(columns["condition"]), MISSING, object) for key in _KEYS} | columns
+    return {
+        key: np.full(len(columns["condition"]), MISSING, object) for key in VISITS.keys
+    } | columns
 
 
 def _stack(tables: Sequence[Columns]) -> Columns:

@@ -10,12 +10,13 @@ from bids_dfc.connectivity.correlation import static_correlation
 from bids_dfc.dynamics import to_edges
 from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.signals_file import read_signals
-from bids_dfc.methods.common.stored_runs import stored_clock, stored_signals, volume_masks
 from bids_dfc.methods.states.frames import RegionFrames, Remake, require_regions
-from bids_dfc.networks.leida import leading_eigenvectors
+from bids_dfc.pipeline.catalogue import Catalogue
+from bids_dfc.pipeline.stored_runs import stored_clock, stored_signals, volume_masks
 from bids_dfc.signals.arrays import zscore
 from bids_dfc.signals.phases import margin_volumes, phase_volumes, phasors
 from bids_dfc.signals.windows import PER_VOLUME
+from bids_dfc.states.leida import leading_eigenvectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,9 @@ class VolumeFrames(RegionFrames):
     fitted: np.ndarray | None = None
 
     @classmethod
-    def open(cls, results: Sequence[Result], timelines: Sequence[Result]) -> list[Self]:
+    def open(
+        cls, catalogue: Catalogue, results: Sequence[Result], timelines: Sequence[Result]
+    ) -> list[Self]:
         """From the cleaned signals, and any files that hold the same runs' conditions."""
         runs: list[Self] = []
         by_run = {own.run_name: own for own in timelines if "Blocks" in own.metadata}
@@ -40,7 +43,7 @@ class VolumeFrames(RegionFrames):
             masks = volume_masks(timeline, clock) if timeline else {}
             names = timeline.metadata["Conditions"] if timeline else {}
             own = len(regions), regions, False, clock.tr_s
-            runs.append(cls(result, frames, masks, names, *own))
+            runs.append(cls(catalogue, result, frames, masks, names, *own))
         return runs
 
     @staticmethod

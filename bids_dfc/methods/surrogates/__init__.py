@@ -1,18 +1,16 @@
 """``excess`` and ``pvariance``, which every estimator gets from the common code."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from bids_dfc.methods.declaration import Method, Need, Step
-
-if TYPE_CHECKING:
-    from bids_dfc.methods.common.cohort import Cohort
+from bids_dfc.io.derivatives.results import Results
+from bids_dfc.pipeline.catalogue import Method
+from bids_dfc.pipeline.steps import Need, Step
+from bids_dfc.settings import Settings
 
 
-def _group_steps(cohort: Cohort) -> list[Step]:
+def _group_steps(settings: Settings, stored: Results) -> list[Step]:
+    from bids_dfc.methods.surrogates.group import MissingExcess
+
     needs = [Need("relmat.tsv"), Need("boldmap.nii.gz")]
-    return [Step("missing_excess", f"{__name__}.group:MissingExcess", needs, quick=True)]
+    return [Step("missing_excess", MissingExcess, needs, quick=True)]
 
 
 METHOD = Method(group_steps=_group_steps)

@@ -1,64 +1,18 @@
 """``--analyses voxel``: each voxel's degree and strength over all the others."""
 
-from bids_dfc.methods.declaration import Method, Step
-from bids_dfc.methods.maps import MapKind, MapOptions, map_step
+from bids_dfc.methods.maps.definitions import MapOptions
+from bids_dfc.methods.voxel.definitions import VoxelOptions
+from bids_dfc.pipeline.catalogue import Catalogue, Method
+from bids_dfc.pipeline.steps import Step
 from bids_dfc.settings import Settings, options_of
-from bids_dfc.settings import values as v
-from bids_dfc.settings.option import OptionGroup, option
 
 
-class VoxelOptions(OptionGroup):
-    """Voxel-to-voxel maps"""
+def _steps(settings: Settings, catalogue: Catalogue) -> list[Step]:
+    from bids_dfc.methods.voxel.step import VoxelMaps
 
-    voxel_p: float | None = option(
-        None, "p below which two voxels are connected (default: Bonferroni 0.05)", v.fraction, "P"
-    )
-    voxel_threshold: str = option(
-        "nominal",
-        "take p from theory for white signals, or from phase-randomised ones",
-        choices=("nominal", "calibrated"),
-    )
-
-
-def _kinds(*rows: tuple[str, str, str, str]) -> tuple[MapKind, ...]:
-    return tuple(MapKind(desc, text, name, unit) for desc, name, unit, text in rows)
-
-
-# fmt: off
-VOXEL_KINDS = {
-    "correlation": _kinds(
-        ("degreePos", "positive degree", "voxels",
-         "Number of voxels correlated positively past the threshold."),
-        ("degreeAbs", "absolute degree", "voxels",
-         "Number of voxels correlated past the threshold, of either sign."),
-        ("strengthPos", "positive strength", "summed Fisher z",
-         "Sum of Fisher z over the positive correlations past the threshold."),
-        ("strengthAbs", "absolute strength", "summed |Fisher z|",
-         "Sum of absolute Fisher z over the correlations past the threshold."),
-    ),
-    "fls": _kinds(
-        ("strength", "strength", "summed |coefficient|",
-         "Sum of the absolute FLS coefficients of all voxels on this one."),
-    ),
-    "granger": _kinds(
-        ("densityIn", "incoming density", "voxels",
-         "Number of voxels whose Granger index into this one is past the threshold."),
-        ("strengthIn", "incoming strength", "summed index",
-         "Sum of the Granger indices into this voxel that are past the threshold."),
-        ("densityOut", "outgoing density", "voxels",
-         "Number of voxels to which this one's Granger index is past the threshold."),
-        ("strengthOut", "outgoing strength", "summed index",
-         "Sum of the Granger indices out of this voxel that are past the threshold."),
-    ),
-}
-"""In the order in which the library returns them."""
-# fmt: on
-
-
-def _steps(settings: Settings) -> list[Step]:
     is_thresholded = set(settings[MapOptions].voxel_measures) != {"fls"}
     options = options_of(VoxelOptions) | {"random_seed"} if is_thresholded else set()
-    return [map_step("voxel", f"{__name__}.step:VoxelMaps", options, settings)]
+    return [VoxelMaps.declared("voxel", options, settings)]
 
 
 METHOD = Method("voxel", [VoxelOptions], steps=_steps, needs_images=True)

@@ -9,12 +9,12 @@ from bids_dfc.connectivity.voxels.thresholds import bonferroni_p, draw_budget
 from bids_dfc.dynamics import Frames
 from bids_dfc.io.coarsening import voxel_sizes_mm, widening
 from bids_dfc.io.images import read_grid
-from bids_dfc.methods.common.progress import rough_duration
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.granger import GrangerOptions
-from bids_dfc.methods.maps import MapOptions
+from bids_dfc.methods.granger.definitions import GrangerOptions
+from bids_dfc.methods.maps.definitions import MapOptions
 from bids_dfc.methods.maps.voxel_signals import expected_voxels
-from bids_dfc.methods.voxel import VoxelOptions
+from bids_dfc.methods.voxel.definitions import VoxelOptions
+from bids_dfc.pipeline.progress import rough_duration
+from bids_dfc.pipeline.run_job import RunJob
 
 LARGE_S = 900.0
 _SETUP_S_PER_VOLUME = 0.012

@@ -17,15 +17,15 @@ from bids_dfc.dynamics import Frames
 from bids_dfc.errors import DataError
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.disk_matrix import DiskMatrix
-from bids_dfc.methods.common.progress import ProgressLines, announce
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.common.work import GB
-from bids_dfc.methods.granger import GrangerOptions
-from bids_dfc.methods.maps import MapOptions
+from bids_dfc.methods.granger.definitions import GrangerOptions
 from bids_dfc.methods.maps.base import BAND, MapWork, VoxelSeries, choose_mu, described, write_maps
+from bids_dfc.methods.maps.definitions import MapOptions
 from bids_dfc.methods.maps.voxel_signals import expected_voxels, varying_voxels
-from bids_dfc.methods.voxel import VOXEL_KINDS, VoxelOptions
 from bids_dfc.methods.voxel.cost import Cost, estimate_cost
+from bids_dfc.methods.voxel.definitions import VOXEL_KINDS, VoxelOptions
+from bids_dfc.pipeline.progress import ProgressLines, announce
+from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.pipeline.steps import GB
 from bids_dfc.signals.surrogates import MatchedNoise
 from bids_dfc.threads import map_threads
 
@@ -36,9 +36,10 @@ _MISLEADING = 2.0
 class VoxelMaps(MapWork):
     kinds = VOXEL_KINDS
 
-    def check(self, job: RunJob) -> list[str]:
-        warnings, cost = super().check(job), self._cost(job)
-        return [*warnings, str(cost)] if cost.is_large or job.settings.running.dry_run else warnings
+    def check(self, job: RunJob) -> None:
+        super().check(job)
+        if (cost := self._cost(job)).is_large or job.settings.running.dry_run:
+            job.warn(str(cost))
 
     def thread_gb(self, job: RunJob) -> float:
         """Two panels of vectors and a third in the making, or a round of surrogates."""
@@ -71,11 +72,11 @@ class VoxelMaps(MapWork):
                 about = self._windows(job, series, sliding, timeline.frames, results)
                 (threshold,), whole_run = _thresholds(job, series, whole, [slice(None)])
                 static = window_sums(whole, series.signals, series.kept, slice(None), threshold)
-                _warn_if_misleading(out, sliding.name, about["Threshold"])
+                _warn_if_misleading(job, sliding.name, about["Threshold"])
                 about |= {"GrangerOrder": order} if order else {}
             for kind, result, values in zip(VOXEL_KINDS[measure], results, static, strict=True):
                 named = out.named(desc=kind.desc, meas=measure).described(about)
-                write_maps(named, kind, series.layout, timeline, result, values, whole_run)
+                write_maps(job, named, kind, series.layout, timeline, result, values, whole_run)
 
     def _fls(self, job: RunJob, series: VoxelSeries, result: DiskMatrix) -> dict[str, Any]:
         mu = choose_mu(job, series)
@@ -140,12 +141,12 @@ def _thresholds(
     return shares, {"Threshold": account}
 
 
-def _warn_if_misleading(out: Writer, measure: str, threshold: dict[str, Any]) -> None:
+def _warn_if_misleading(job: RunJob, measure: str, threshold: dict[str, Any]) -> None:
     rate, p = threshold["NominalNoiseRate"], threshold["P"]
     if threshold["Method"] == "nominal" and rate > _MISLEADING * p + 5 / (
         threshold["NoiseDraws"] + 1
     ):
-        out.warn(
+        job.warn(
             f"Independent noise with these voxels' spectra passes the nominal {measure} threshold "
             f"far more often than its p says (see NominalNoiseRate in the "
             "sidecars). --voxel-threshold calibrated corrects for this."

@@ -3,18 +3,26 @@
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
+from bids_dfc.io.derivatives.findings_file import (
+    FILE,
+    FINDING,
+    NULL,
+    POINTS_FILE,
+    UNCERTAIN,
+    Finding,
+)
 from bids_dfc.io.derivatives.results import result_at
-from bids_dfc.measures import MISSING
-from bids_dfc.reports.blocks import Finding, Text
+from bids_dfc.measures import EDGE, NETWORK_PAIR
+from bids_dfc.reports import blocks
+from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.boilerplate.text import results_name
 from bids_dfc.reports.figures.points import draw_subjects
 from bids_dfc.reports.figures.style import SQUARE
 from bids_dfc.reports.group.edge_tests import add_pair_tests, add_significant_edges
-from bids_dfc.reports.group.findings import FILE, PICKED, POINTS_FILE, Answer
+from bids_dfc.reports.group.findings import Answer, answers_of, results_draft, scope
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.tables import read_frame, table_of
@@ -30,72 +38,72 @@ _ASIDE = (
 
 
 def add_findings(page: Page, source: GroupSource) -> None:
-    findings = source.findings
-    if not findings.answers:
+    if not (answers := answers_of(source.findings)):
         return
     points = read_frame(source.folder / POINTS_FILE)
-    page.add(Text(f"{findings.scope()} {PICKED} Every row is in {FILE}.", "small"))
-    for answer in findings.answers:
-        page.add(Text(f"Test {answer.heading}: {answer.summary}", "heading"))
-        leading = answer.leading()
-        n_open = 2 if answer is findings.answers[0] else 1
-        for place, row in enumerate(leading.itertuples()):
+    page.add(Text(f"{scope(source.findings)} Every row is in {FILE}.", "small"))
+    for answer in answers:
+        page.add(Text(answer.heading, "heading"))
+        leading, n_open = answer.leading(), 2 if answer is answers[0] else 1
+        for place, row in enumerate(leading):
             _add_finding(page, source, row, points, place < n_open)
-        _add_others(page, source, replace(answer, rows=answer.rows.drop(leading.index)), points)
+        others = [row for row in answer.rows if row not in leading]
+        _add_others(page, source, replace(answer, rows=others), points)
 
 
 def _add_others(page: Page, source: GroupSource, others: Answer, points: pd.DataFrame) -> None:
-    found, uncertain, aside = map(others.having, ("finding", "uncertain", ASIDE))
-    with page.fold(counted(len(found), "more finding")):
-        for row in found.head(MOST_FURTHER_DRAWN).itertuples():
+    findings, uncertain, aside = map(others.having, (FINDING, UNCERTAIN, ASIDE))
+    with page.fold(counted(len(findings), "more finding")):
+        for row in findings[:MOST_FURTHER_DRAWN]:
             _add_finding(page, source, row, points, True)
-        _add_table(page, found.iloc[MOST_FURTHER_DRAWN:], f"Their subjects are in {POINTS_FILE}.")
+        _add_table(page, findings[MOST_FURTHER_DRAWN:], f"Their subjects are in {POINTS_FILE}.")
     with page.fold(f"{len(uncertain):,} more that pass within their own family only"):
         caption = (
             f"Chance alone gives up to {source.alpha:.0%} of all families. Count one only if it "
             "was the single test that you had planned."
         )
         _add_table(page, uncertain, caption)
-    null = others.having("null").query(f"role == '{MAIN}'")
+    null = [row for row in others.having(NULL) if row.role == MAIN]
     with page.fold(f"{counted(len(null), 'more null result')} among the main families"):
         _add_table(page, null, "No evidence of an effect is not evidence of none.")
-    aside = aside[aside["n_significant"] > 0]
+    aside = [row for row in aside if row.n_significant]
     with page.fold(f"{len(aside):,} set aside, though they pass within their family"):
         _add_table(page, aside, _ASIDE)
 
 
-def _add_table(page: Page, rows: pd.DataFrame, caption: str) -> None:
-    if len(rows):
-        shown = rows[["rank", "sentence", "evidence", "warnings"]].replace(MISSING, "")
+def _add_table(page: Page, rows: list[Finding], caption: str) -> None:
+    if rows:
+        shown = pd.DataFrame(rows)[["rank", "sentence", "evidence", "warnings"]]
         page.add(table_of(shown, f"From {FILE}", caption, most_rows=100))
 
 
 def _add_finding(
-    page: Page, source: GroupSource, row: Any, points: pd.DataFrame, is_open: bool
+    page: Page, source: GroupSource, row: Finding, points: pd.DataFrame, is_open: bool
 ) -> None:
-    warnings = row.warnings if row.warnings != MISSING else ""
-    page.add(Finding(row.verdict, row.sentence, row.evidence, _LEVEL * row.is_level, warnings))
-    if row.verdict != "null":
-        with nullcontext() if is_open and row.verdict == "finding" else page.fold("Show the data"):
+    remark = _LEVEL if row.is_level else ""
+    page.add(blocks.Finding(row.verdict, row.sentence, row.evidence, remark, row.warnings))
+    if row.verdict != NULL:
+        with nullcontext() if is_open and row.verdict == FINDING else page.fold("Show the data"):
             _add_data(page, source, row, points[points["rank"] == row.rank])
 
 
-def _add_data(page: Page, source: GroupSource, row: Any, points: pd.DataFrame) -> None:
+def _add_data(page: Page, source: GroupSource, row: Finding, points: pd.DataFrame) -> None:
     name, result = f"finding-{row.rank}", result_at(source.output_dir / row.path)
-    unit = "" if row.unit == MISSING else f" ({row.unit})"
-    label = row.feature.replace("_", " ") + unit + ", paired difference" * (" - " in row.condition)
+    label = row.feature.replace("_", " ") + (f" ({row.unit})" if row.unit else "")
+    if " - " in row.condition:
+        label += ", paired difference"
     caption = "One point for each subject, not adjusted for covariates."
     draw = partial(draw_subjects, points=points.drop(columns="rank"), label=label)
     page.figure(f"{name}_subjects", f"Strongest: {row.strongest}", caption, draw, SQUARE)
     with page.attempt(row.sentence):
-        if row.element == "edge":
+        if row.element == EDGE.noun:
             add_significant_edges(page, source, result, name)
-        elif row.element == "network pair":
+        elif row.element == NETWORK_PAIR.noun:
             add_pair_tests(page, source, result, row, name)
 
 
 def add_draft(page: Page, source: GroupSource) -> None:
-    if paragraphs := source.findings.draft():
+    if paragraphs := results_draft(source.findings):
         file = f"logs/{results_name(source.folder.name)}.md"
         page.add(Text(f"Written from {FILE} alone, for you to check and adapt. It is in {file}."))
         page.add(*map(Text, paragraphs))

@@ -1,16 +1,17 @@
 """The tests of every edge: an overview, figures of the main ones, and a menu of all."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from bids_dfc.io.derivatives.findings_file import Finding
 from bids_dfc.io.derivatives.results import Result, beside
+from bids_dfc.io.derivatives.stored_tests import ORDINARY, Procedure, StoredTest
 from bids_dfc.io.derivatives.tsv import read_matrix
 from bids_dfc.io.regions import Regions
-from bids_dfc.measures import CORRECTIONS, MISSING, STRICTEST_FIRST, Feature
+from bids_dfc.measures import CORRECTIONS, MISSING, Feature
 from bids_dfc.reports import words
 from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.browser import Browser
@@ -21,31 +22,19 @@ from bids_dfc.reports.figures.style import SQUARE, Scale
 from bids_dfc.reports.group.source import GroupSource, stem_of
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.tables import table_of
+from bids_dfc.stats.group.hypotheses import INTERCEPT
 
 MOST_DRAWN, MOST_BRAIN_EDGES, BROWSER_BYTES = 4, 150, 3_000_000
 _FAMILY = ("condition", "feature", "test")
 
 
 @dataclass(frozen=True, eq=False)
-class ShownTest:
-    """``t`` is its file of t, or of F."""
-
+class ShownTest(StoredTest):
     source: GroupSource
-    t: Result
-
-    @property
-    def is_joint(self) -> bool:
-        return self.t.entities["stat"] == "f"
 
     @property
     def expression(self) -> str:
-        return self.t.metadata["Expression"] + " (F test)" * self.is_joint
-
-    @cached_property
-    def counts(self) -> dict[str, int]:
-        """Significant edges by correction, the strictest first."""
-        files = {name: beside(self.t, stat=f"p{name}") for name in STRICTEST_FIRST}
-        return {c: p.metadata["Significant"] for c, p in files.items() if p.path.is_file()}
+        return self.procedure.expression + (" (F test)" if self.procedure.is_joint else "")
 
     @property
     def feature(self) -> Feature:
@@ -58,7 +47,7 @@ class ShownTest:
     @property
     def is_plain(self) -> bool:
         """Whether it only asks if connectivity differs from zero."""
-        return self.t.metadata["Expression"] == "intercept" and self.feature.is_level
+        return self.procedure.expression == INTERCEPT and self.feature.is_level
 
     @property
     def rank(self) -> tuple[int, ...]:
@@ -74,18 +63,17 @@ class ShownTest:
         )
 
     def scale(self, t: np.ndarray) -> Scale:
-        about = self.t.metadata
-        is_robust = about.get("Errors", "ordinary") != "ordinary"
-        label = "ordinary t" if is_robust else f"t ({about['DegreesOfFreedom']} df)"
+        is_robust = self.procedure.errors != ORDINARY
+        label = "ordinary t" if is_robust else f"t ({self.procedure.degrees_of_freedom} df)"
         scale = Scale.of_tests(t, label)
-        return Scale(0, scale.high, "F") if self.is_joint else scale
+        return Scale(0, scale.high, "F") if self.procedure.is_joint else scale
 
     def passed(self, stat: str) -> np.ndarray:
-        return read_matrix(beside(self.t, stat=f"p{stat}").path)[0] <= self.source.alpha
+        return read_matrix(self.p_files[stat].path)[0] <= self.source.alpha
 
 
 def shown_tests(source: GroupSource) -> list[ShownTest]:
-    tests = [ShownTest(source, result) for result in source.tests("relmat.tsv")]
+    tests = [ShownTest(test.t, source) for test in source.tests("relmat.tsv")]
     return sorted(tests, key=lambda test: test.rank)
 
 
@@ -96,7 +84,7 @@ def add_overview(page: Page, source: GroupSource) -> None:
             "result": source.title(test.t),
             "of": test.feature.name,
             "test": test.expression,
-            "n": test.t.metadata["N"],
+            "n": test.n_subjects,
         }
         | {CORRECTIONS[stat]: count for stat, count in test.counts.items()}
         for test in tests
@@ -127,7 +115,7 @@ def add_figures(page: Page, source: GroupSource) -> None:
 
 def _add_test(page: Page, test: ShownTest) -> None:
     (regions, layout), name = test.source.regions(test.t), stem_of(test.t, "stat")
-    t, directed = read_matrix(test.t.path)[0], test.t.metadata["Directed"]
+    t, directed = read_matrix(test.t.path)[0], test.directed
     scale = test.scale(t)
     page.add(
         *map(
@@ -146,7 +134,9 @@ def _add_test(page: Page, test: ShownTest) -> None:
     stat, matrix = next(iter(shown.items()))
     matrix = np.nan_to_num(matrix)
     if len(set(regions.networks)) > 1:
-        _add_network_counts(page, name, CORRECTIONS[stat], matrix, regions, directed, test.is_joint)
+        _add_network_counts(
+            page, name, CORRECTIONS[stat], matrix, regions, directed, test.procedure.is_joint
+        )
     if in_mni_space(regions):
         caption = f"pass {CORRECTIONS[stat]}, between the regions' centroids in MNI space."
         caption += " A line stands for the stronger of its two directions." * directed
@@ -155,10 +145,10 @@ def _add_test(page: Page, test: ShownTest) -> None:
 
 def add_significant_edges(page: Page, source: GroupSource, p: Result, name: str) -> None:
     """Beside a finding, whose file of max-T p values is ``p``."""
-    is_joint = "NumeratorDegreesOfFreedom" in p.metadata
-    test = ShownTest(source, beside(p, stat="f" if is_joint else "t"))
+    is_joint = Procedure.read(p.metadata).is_joint
+    test = ShownTest(beside(p, stat="f" if is_joint else "t"), source)
     (regions, layout), t = source.regions(p), read_matrix(test.t.path)[0]
-    passed, directed = np.where(test.passed("maxt"), t, 0.0), p.metadata["Directed"]
+    passed, directed = np.where(test.passed("maxt"), t, 0.0), test.directed
     if len(set(regions.networks)) > 1:
         _add_network_counts(page, name, "max-T", passed, regions, directed, is_joint)
     upper, which = _strongest(passed)
@@ -169,7 +159,7 @@ def add_significant_edges(page: Page, source: GroupSource, p: Result, name: str)
     page.figure(f"{name}_connectogram", "Connectogram", caption, draw, SQUARE)
 
 
-def add_pair_tests(page: Page, source: GroupSource, table: Result, row: Any, name: str) -> None:
+def add_pair_tests(page: Page, source: GroupSource, table: Result, row: Finding, name: str) -> None:
     """Beside a finding in a table of pairs of networks."""
     rows = source.frame(table)
     rows = rows[(rows[list(_FAMILY)] == [getattr(row, key) for key in _FAMILY]).all(axis=1)]
@@ -260,9 +250,9 @@ def add_browser(page: Page, source: GroupSource) -> None:
             continue
         matrix, masks = read_matrix(result.path)[0], None
         if test:
-            stat = "F" if test.is_joint else "t"
-            name = f"{stat} of {result.metadata['Expression']}"
-            scale = Scale.of(matrix, stat, signed=not test.is_joint)
+            stat = "F" if test.procedure.is_joint else "t"
+            name = f"{stat} of {test.procedure.expression}"
+            scale = Scale.of(matrix, stat, signed=not test.procedure.is_joint)
             masks = {f"Passing {CORRECTIONS[own]}": test.passed(own) for own in test.counts}
         else:
             name = "group mean"

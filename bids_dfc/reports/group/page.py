@@ -1,10 +1,9 @@
-"""Puts the group page together."""
+"""Puts the group page together, and that above the combinations of a multiverse."""
 
 from functools import partial
-from pathlib import Path
 
+from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.boilerplate.text import group_methods, methods_name
-from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group import answers, edge_tests, other_tables, participants
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.location import Location
@@ -14,18 +13,19 @@ from bids_dfc.reports.words import counted
 FIGURE_BYTES = 8_000_000
 
 
-def write_group_page(
-    output_dir: Path, name: str, report: Report, messages: tuple[str, ...] = ()
-) -> list[str]:
+def _page(source: GroupSource, title: str) -> Page:
+    name = source.folder.name
+    title += "" if name == "main" else f": {name}"
+    return Page(Location.of_group(source.output_dir, name), title, FIGURE_BYTES, saves_data=True)
+
+
+def _add_methods(page: Page, source: GroupSource) -> None:
+    page.add_methods(group_methods(source), "This text", methods_name(source.folder.name))
+
+
+def write_group_page(source: GroupSource, messages: tuple[str, ...] = ()) -> list[str]:
     """``messages`` are the group level's warnings and errors. Returns what could not be shown."""
-    title = "Group results" + (f": {name}" if name != "main" else "")
-    page = Page(Location.of_group(output_dir, name), title, FIGURE_BYTES, saves_data=True)
-    source = GroupSource(output_dir, name, report)
-
-    def add_methods(page: Page, source: GroupSource) -> None:
-        page.add_methods(group_methods(source), "This text", methods_name(name))
-
-    return page.write(
+    return _page(source, "Group results").write(
         f"{counted(len(source.runs.subjects), 'participant')}, "
         f"{counted(len(source.runs.run_names), 'run')}, model {source.settings['group_model']}",
         source,
@@ -34,10 +34,30 @@ def write_group_page(
         ("checks", "Checks", partial(participants.add_checks, messages=messages)),
         ("edges", "Edges", edge_tests.add_figures),
         ("overview", "All edge tests", edge_tests.add_overview),
-        *report.group_sections,
+        *source.report.group_sections,
         ("matrices", "All matrices", edge_tests.add_browser),
         ("tables", "Tables", other_tables.add_tables),
         ("participants", "Participants", participants.add_participants),
         ("results", "Results text", answers.add_draft),
-        ("methods", "Methods", add_methods),
+        ("methods", "Methods", _add_methods),
+    )
+
+
+def write_comparison_page(source: GroupSource, messages: tuple[str, ...]) -> list[str]:
+    """It shows no finding of one combination alone."""
+
+    def add_checks(page: Page, source: GroupSource) -> None:
+        first = Location.of_group(source.runs_dir, source.folder.name).page
+        other = first.relative_to(source.output_dir).as_posix()
+        page.add(
+            Text(f"The checks of the data, and the first combination's edges, are in {other}.")
+        )
+        participants.add_messages(page, messages)
+
+    return _page(source, "Group results over all combinations").write(
+        f"Model {source.settings['group_model']}",
+        source,
+        *source.report.group_sections,
+        ("checks", "Checks", add_checks),
+        ("methods", "Methods", _add_methods),
     )

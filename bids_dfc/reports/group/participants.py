@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.measures import MISSING
 from bids_dfc.reports import words
@@ -14,7 +15,7 @@ from bids_dfc.reports.blocks import Cell, Check
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.location import Location
 from bids_dfc.reports.page import Page
-from bids_dfc.reports.source import Source, grouped, one_per_run
+from bids_dfc.reports.source import Source, one_per_run
 from bids_dfc.reports.subject.checks import recorded_warnings
 from bids_dfc.reports.subject.window_checks import against_blocks, against_filter
 from bids_dfc.reports.tables import read_frame, table_of
@@ -30,6 +31,10 @@ def add_checks(page: Page, source: GroupSource, messages: tuple[str, ...]) -> No
         *source.report.checks,
         ("Warnings of the participant level", recorded_warnings),
     )
+    add_messages(page, messages)
+
+
+def add_messages(page: Page, messages: tuple[str, ...]) -> None:
     if messages:
         text = f"{words.counted(len(messages), 'message')} arose."
         page.add(Check("Warnings and errors of the group level", "warning", text, messages))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from bids_dfc.io.derivatives.records import subject_records
 from bids_dfc.reports.boilerplate.text import participant_methods
-from bids_dfc.reports.contents import Report
+from bids_dfc.reports.contents import WholeReport
 from bids_dfc.reports.location import Location
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source
@@ -22,7 +22,7 @@ _SECTIONS = (
 )
 
 
-def write_subject_page(output_dir: Path, subject: str, report: Report) -> list[str]:
+def write_subject_page(output_dir: Path, subject: str, report: WholeReport) -> list[str]:
     """Returns what could not be shown."""
     page = Page(Location.of_subject(output_dir, subject), f"sub-{subject}", FIGURE_BYTES)
     source = Source(output_dir, subject_records(output_dir, subject), report)

@@ -6,19 +6,18 @@ from typing import Any
 import h5py
 import numpy as np
 
-from bids_dfc.io.derivatives.dynamics_file import load
 from bids_dfc.io.derivatives.graph_files import metric_names, open_metrics, time_course
 from bids_dfc.io.derivatives.results import Result, beside
 from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.reports import words
 from bids_dfc.reports.blocks import Text, Widget
 from bids_dfc.reports.figures.style import Scale
+from bids_dfc.reports.glossary import Glossary
 from bids_dfc.reports.layout import layout_of
 from bids_dfc.reports.packing import colour_maps, pack, pack_scale
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source
 from bids_dfc.reports.subject.design import clock_of, tracks_of
-from bids_dfc.reports.words import Glossary
 
 FRAME_BYTES, CURVE_BYTES = 4_800_000, 1_500_000
 """Of a whole page, before they are encoded as text."""
@@ -28,15 +27,15 @@ def add_player(page: Page, source: Source) -> None:
     results = sorted(source.select("dynamics.h5"), key=source.glossary.rank)
     if not results:
         return
-    shapes = [load(result.path).values.shape for result in results]
+    shapes = [source.dynamics(result).values.shape for result in results]
     graphs = {result.path for result in source.select("graph.h5")}
     films = []
     for result, (n_frames, _), room in zip(results, shapes, frames_that_fit(shapes), strict=True):
         with page.attempt(f"{words.run_label(result)} {source.glossary.subject_matter(result)}"):
             stride = math.ceil(n_frames / room)
-            film = _film(source.glossary, result, stride)
+            film = _film(source, result, stride)
             if (graph := beside(result, "graph.h5").path) in graphs:
-                with open_metrics(graph) as file:
+                with open_metrics(graph, source.report.remake) as file:
                     share = CURVE_BYTES // len(graphs)
                     film["metrics"] = _metrics(source.glossary, file, stride, share)
             films.append(film)
@@ -60,14 +59,14 @@ def frames_that_fit(shapes: list[tuple[int, int]]) -> list[int]:
     return counts
 
 
-def _film(glossary: Glossary, result: Result, stride: int) -> dict[str, Any]:
-    dynamics, stored = load(result.path), read_signals(result.sibling("signals.h5").path)
-    measure, clock = glossary.measure(result), clock_of(result, len(stored.kept))
+def _film(source: Source, result: Result, stride: int) -> dict[str, Any]:
+    dynamics, stored = source.dynamics(result), read_signals(result.sibling("signals.h5").path)
+    measure, clock = source.glossary.measure(result), clock_of(result, len(stored.kept))
     values = np.asarray(dynamics.values[::stride])
     scale = Scale(-1, 1, measure.unit) if measure.fisher_z else Scale.of(values, measure.unit)
     return {
         "run": words.run_label(result),
-        "measure": glossary.subject_matter(result),
+        "measure": source.glossary.subject_matter(result),
         "layout": layout_of(stored.extracted.regions).plain(),
         "directed": dynamics.directed,
         "scale": pack_scale(scale),

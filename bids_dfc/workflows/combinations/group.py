@@ -1,11 +1,11 @@
 """The group level of every combination, and then their comparison."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from bids_dfc.errors import Problem, UsageError
+from bids_dfc.errors import Caution, UsageError
+from bids_dfc.group.cohort import Comparison
 from bids_dfc.interfaces.group import GroupNode
 from bids_dfc.io.derivatives import dataset
 from bids_dfc.io.derivatives.combinations import (
@@ -15,10 +15,9 @@ from bids_dfc.io.derivatives.combinations import (
 from bids_dfc.io.derivatives.configuration import stored_configuration
 from bids_dfc.io.derivatives.records import differences
 from bids_dfc.io.tables.table import some
-from bids_dfc.methods.registry import methods
 from bids_dfc.settings import Combination, Settings
 from bids_dfc.settings.combinations import SECTION
-from bids_dfc.workflows.combinations.turns import described, paged_once, planned_problems, run_each
+from bids_dfc.workflows.combinations.turns import described, paged_once, planned_messages, run_each
 from bids_dfc.workflows.execution import execute
 from bids_dfc.workflows.graph import JobSteps
 from bids_dfc.workflows.group import GroupLevel
@@ -26,7 +25,7 @@ from bids_dfc.workflows.outcome import Outcome
 from bids_dfc.workflows.reports import report_group
 
 
-class Comparison(GroupLevel):
+class ComparisonLevel(GroupLevel):
     """The group level of the folder above the combinations: one job that sees all their cohorts."""
 
     title = "Comparison"
@@ -36,10 +35,10 @@ class Comparison(GroupLevel):
         self._place(output_dir, first.settings, "partial")
         cohorts = {combination: level.cohorts for combination, level in levels.items()}
         runs = {name: run for own in first.cohorts for name, run in own.runs.items()}
-        whole = replace(first.cohorts[0], entities={}, results=(), runs=runs, combinations=cohorts)
-        whole = replace(whole, output_dir=output_dir, folder=self._staged)
-        steps = [step for method in methods() for step in method.comparison_steps]
-        self.jobs, self.problems = [JobSteps(whole, steps, GroupNode)], []
+        whole = Comparison(**self._shared(runs), combinations=cohorts)
+        declared = (method.comparison_steps for method in whole.catalogue.methods)
+        steps = [step for declare in declared if declare for step in declare()]
+        self.jobs, self.messages = [JobSteps(whole, steps, GroupNode)], []
 
     def _report(self, outcome: Outcome) -> Outcome:
         return report_group(self.output_dir, self.settings, outcome, self._first.output_dir)
@@ -53,15 +52,15 @@ def run_groups(
         own: GroupLevel(input_dir, combination_folder(output_dir, own.name), settings)
         for own, settings in paged_once(combinations).items()
     }
-    comparison = Comparison(output_dir, planned)
+    comparison = ComparisonLevel(output_dir, planned)
     levels, running = {c.name: level for c, level in planned.items()}, comparison.settings.running
-    met = planned_problems(levels, running)
+    met = planned_messages(levels, running)
     if others := sorted(combination_names(output_dir) - levels.keys()):
         text = f"Not in [{SECTION}], so no p value allows for having tried {some(others, 5)}."
-        met.append(Problem(str(output_dir), text))
+        met.append(Caution(str(output_dir), text))
     if running.dry_run:
         return Outcome(described(levels), met)
-    comparison.problems = run_each(levels, met, running)[1]
+    comparison.messages = run_each(levels, met, running)[1]
     return comparison.run(partial(execute, comparison.title, comparison.jobs, running))
 
 

@@ -13,18 +13,18 @@ from bids_dfc.io.derivatives.combinations import (
 )
 from bids_dfc.io.derivatives.staging import mark_group_results
 from bids_dfc.io.tables.table import some
-from bids_dfc.methods.common.run_job import RunJob
-from bids_dfc.methods.declaration import Step
-from bids_dfc.methods.registry import chosen_methods
+from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.pipeline.steps import Step
 from bids_dfc.reports.words import counted
 from bids_dfc.settings import Combination, Settings
 from bids_dfc.settings.combinations import SECTION
 from bids_dfc.settings.inputs import FINDING_INPUTS
 from bids_dfc.settings.option import flag
-from bids_dfc.workflows.combinations.turns import described, paged_once, planned_problems, run_each
+from bids_dfc.workflows.combinations.turns import described, paged_once, planned_messages, run_each
 from bids_dfc.workflows.limits import disk_problems
 from bids_dfc.workflows.outcome import Outcome
 from bids_dfc.workflows.participant import ParticipantLevel, outdated_warnings
+from bids_dfc.workflows.registry import catalogue
 
 
 def run_participants(
@@ -40,33 +40,33 @@ def run_participants(
     n_steps = sum(len(todo.steps) for level in levels.values() for todo in level.jobs)
     n_shared, disk_bytes = _share_steps(list(levels.values()))
     sharing = f"{n_shared:,} of {counted(n_steps, 'step')} to do are shared with another"
-    met = planned_problems(levels, first.settings.running)
-    problems = disk_problems(disk_bytes, output_dir)
+    met = planned_messages(levels, first.settings.running)
+    messages = disk_problems(disk_bytes, output_dir)
     if first.settings.running.dry_run:
         total = f"{counted(len(levels), 'combination')}; {sharing}. "
         total += f"Expected disk use in all: {disk_bytes / 1e6:,.1f} MB."
-        return Outcome(f"{described(levels)}\n{total}", met + problems)
+        return Outcome(f"{described(levels)}\n{total}", met + messages)
     # No subject would be common to all.
     if empty := [name for name, level in levels.items() if not level.all_jobs]:
         for name in empty:
             levels[name].run(list)  # notes the failures
-        return Outcome(f"No run could be analysed in {some(empty, 5)}.", met + problems)
-    if problems:
-        return Outcome("No run could be analysed.", met + problems)
+        return Outcome(f"No run could be analysed in {some(empty, 5)}.", met + messages)
+    if messages:
+        return Outcome("No run could be analysed.", met + messages)
     save_combinations(output_dir, combinations)
     if n_steps or exit_status(met):
         mark_group_results(output_dir)
-    outcomes, problems = run_each(levels, met, first.settings.running)
+    outcomes, messages = run_each(levels, met, first.settings.running)
     summaries = [f"{name}: {own.summary}" for name, own in outcomes.items()]
-    return Outcome("\n".join(summaries), problems + outdated_warnings(output_dir))
+    return Outcome("\n".join(summaries), messages + outdated_warnings(output_dir))
 
 
 def _refuse_idle_choices(combinations: Mapping[Combination, Settings]) -> None:
     """Equal folders would pass for a finding that survives every choice."""
     used = set(FINDING_INPUTS)
     for settings in combinations.values():
-        for method in chosen_methods(settings):
-            used.update(*(step.all_options() for step in method.last_steps(settings)))
+        for method in catalogue().chosen(settings):
+            used.update(*(step.all_options() for step in catalogue().last_steps(method, settings)))
     if idle := [name for name in next(iter(combinations)).labels if name not in used]:
         cause = f"[{SECTION}] varies {idle[0]}, and none of these analyses uses {flag(idle[0])}."
         raise UsageError(cause, "Drop it, or name its analysis in --analyses.")

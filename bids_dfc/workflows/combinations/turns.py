@@ -1,12 +1,12 @@
-"""Runs the combinations in turn, and tells each of their problems once."""
+"""Runs the combinations in turn, and tells each of their messages once."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bids_dfc.errors import Problem
+from bids_dfc.errors import Message
 from bids_dfc.io.tables.table import some
 from bids_dfc.settings import Combination, Settings
 from bids_dfc.settings.combinations import SECTION
@@ -31,13 +31,13 @@ def paged_once(combinations: Mapping[Combination, Settings]) -> dict[Combination
     }
 
 
-def planned_problems(levels: Levels, running: Running) -> list[Problem]:
+def planned_messages(levels: Levels, running: Running) -> list[Message]:
     """What the planning found. From now on it is this module's to print."""
     if running.write_graph:
-        write_dot(running.write_graph, [todo for own in levels.values() for todo in own.all_jobs])
+        write_dot(running.write_graph, *(level.all_jobs for level in levels.values()))
     for level in levels.values():
-        level.problems = as_announced(level.problems)
-    return _once({name: level.problems for name, level in levels.items()})
+        level.messages = as_announced(level.messages)
+    return _once({name: level.messages for name, level in levels.items()})
 
 
 def described(levels: Levels) -> str:
@@ -45,26 +45,26 @@ def described(levels: Levels) -> str:
 
 
 def run_each(
-    levels: Levels, planned: list[Problem], running: Running
-) -> tuple[dict[str, Outcome], list[Problem]]:
+    levels: Levels, planned: list[Message], running: Running
+) -> tuple[dict[str, Outcome], list[Message]]:
     """In turn, so that each finds the steps of those before it."""
     told, outcomes = announce(planned, running.verbose), {}
     for number, (name, level) in enumerate(levels.items(), 1):
         title = f"{level.title}, {number} of {len(levels)}"
         outcomes[name] = level.run(partial(execute, title, level.jobs, running))
-    return outcomes, told + _once({name: own.problems for name, own in outcomes.items()})
+    return outcomes, told + _once({name: own.messages for name, own in outcomes.items()})
 
 
-def _once(problems: Mapping[str, Iterable[Problem]]) -> list[Problem]:
+def _once(messages: Mapping[str, Iterable[Message]]) -> list[Message]:
     """From each combination's. One that not all have says which have it."""
-    having: dict[tuple[str, str], dict[str, Problem]] = {}
-    for name, own in problems.items():
+    having: dict[tuple[str, str], dict[str, Message]] = {}
+    for name, own in messages.items():
         for problem in own:
             where = problem.where.replace(str(Path(SECTION, name)), str(Path(SECTION, "*")))
             having.setdefault((where, problem.text), {})[name] = problem
     merged = []
     for (where, text), by_name in having.items():
-        which = f" (In {some(list(by_name), 3)}.)" * (len(by_name) < len(problems))
-        _, _, *rest = astuple(next(iter(by_name.values())))
-        merged.append(Problem(where, text + which, *rest))
+        which = f" (In {some(list(by_name), 3)}.)" if len(by_name) < len(messages) else ""
+        first = next(iter(by_name.values()))
+        merged.append(replace(first, where=where, text=text + which, is_printed=False))
     return merged

@@ -1,0 +1,209 @@
+"""An output folder as labelled pandas tables, for those who go on in Python."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bids_dfc.dynamics import edge_index
+from bids_dfc.grouping import grouped
+from bids_dfc.io.derivatives.records import subject_records
+from bids_dfc.io.derivatives.relmat_file import read_edges
+from bids_dfc.io.derivatives.results import Result
+from bids_dfc.io.derivatives.stored_tests import StoredTest
+from bids_dfc.measures import MISSING, WHOLE_RUN
+from bids_dfc.reports.contents import WholeReport
+from bids_dfc.reports.group.source import GroupSource, stem_of
+from bids_dfc.reports.source import Source
+from bids_dfc.reports.tables import read_frame
+from bids_dfc.workflows.registry import catalogue, remake
+
+_COLUMNS = {"sub": "subject", "ses": "session", "meas": "measure", "cond": "condition"}
+_RUN_COLUMNS = _COLUMNS | {"stat": "feature"}
+_GROUP_COLUMNS = _COLUMNS | {"desc": "feature"}
+_PREFIXES = {"subject": "sub-", "session": "ses-"}
+_TYPED = {"condition": "Condition", "contrast": "Contrast", "test": "Test"}
+
+
+class Results:
+    """What :func:`results` returns. Each table is read when it is first used."""
+
+    def __init__(self, folder: Path, group_name: str, chosen: dict[str, Any]):
+        report = WholeReport(glossary=catalogue().glossary, remake=remake)
+        self._runs = Source(folder, subject_records(folder), report)
+        self._group = GroupSource(folder, group_name, report)
+        self._chosen = {
+            key: [
+                str(own).removeprefix(_PREFIXES.get(key, ""))
+                for own in (value if isinstance(value, list | tuple) else [value])
+            ]
+            for key, value in chosen.items()
+        }
+        if not (self._runs.results or self._group.results):
+            raise FileNotFoundError(f"{folder} holds no results of bids-dfc.")
+        if not self._runs.results and (folder / "multiverse").is_dir():
+            cause = (
+                f"{folder} holds a multiverse. Open one of the folders in {folder / 'multiverse'}."
+            )
+            raise FileNotFoundError(cause)
+        if group_name != "main" and not self._group.results:
+            raise FileNotFoundError(f"{self._group.folder} holds no group results.")
+
+    @cached_property
+    def files(self) -> pd.DataFrame:
+        rows = [
+            {"level": level, **self._labels(result, columns), "ending": result.ending}
+            | {"path": result.path}
+            for level, own, columns in (
+                ("participant", self._runs.results, _RUN_COLUMNS),
+                ("group", self._group.results, _GROUP_COLUMNS),
+            )
+            for result in own
+        ]
+        return self._told(self._narrowed(pd.DataFrame(rows)))
+
+    @cached_property
+    def summaries(self) -> pd.DataFrame:
+        files = (r for r in self._runs.results if r.ending.endswith(".tsv") and _is_summary(r))
+        return self._joined(files, _RUN_COLUMNS, self._summary)
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        files = [test.t for test in self._group.tests("relmat.tsv")]
+        files += [r for r in self._group.results if "Family" in _table_metadata(r)]
+        return self._joined(files, _GROUP_COLUMNS, self._test)
+
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        return self._told(self._narrowed(pd.DataFrame(self._group.findings.columns())))
+
+    def _summary(self, result: Result) -> pd.DataFrame:
+        if result.ending == "relmat.tsv":
+            return _edges({"value": result})
+        declared, rows = result.metadata["GroupFeature"], self._table(result)
+        long = rows.melt(declared["Keys"], var_name="feature", value_name="number")
+        return long.rename(columns={"number": "value"}).assign(table=_suffix(result))
+
+    def _test(self, result: Result) -> pd.DataFrame:
+        if result.ending == "relmat.tsv":
+            rows = _edges({own.entities["stat"]: own for own in self._by_test[_test_of(result)]})
+            test = StoredTest(result)
+            return rows.assign(
+                n=rows.get("n", test.n_subjects), expression=test.procedure.expression
+            )
+        rows = self._table(result).query("test != 'mean'")
+        name = _suffix(result) if result.entities["desc"] == "tests" else result.entities["desc"]
+        return rows.assign(expression=rows["test"].map(result.metadata["Tests"]), table=name)
+
+    @cached_property
+    def _by_test(self) -> dict[str, list[Result]]:
+        return grouped(self._group.select("relmat.tsv"), _test_of)
+
+    def _table(self, result: Result) -> pd.DataFrame:
+        """With conditions and contrasts by their names as typed."""
+        typed = partial(self._runs.typed, result.entities.get("task"))
+        return read_frame(result.path, typed).replace(MISSING, None)
+
+    def _joined(
+        self,
+        files: Iterable[Result],
+        columns: dict[str, str],
+        read: Callable[[Result], pd.DataFrame],
+    ) -> pd.DataFrame:
+        parts = []
+        for result in files:
+            labels = self._labels(result, columns)
+            labels.pop("stat", None)
+            if result.ending == "relmat.tsv":
+                labels["table"] = "edges"
+            else:
+                labels.pop("feature", None)
+            if all(labels[key] in own for key, own in self._chosen.items() if key in labels):
+                rows = read(result)
+                rows = rows.assign(**labels)[list(dict.fromkeys([*labels, *rows]))]
+                parts.append(self._narrowed(rows))
+        whole = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+        numbers = whole.select_dtypes("number").columns.difference(["state", "next_state"], False)
+        return self._told(whole[[*whole.columns.difference(numbers, sort=False), *numbers]])
+
+    def _narrowed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        for key, own in self._chosen.items():
+            rows = rows[rows[key].astype(str).isin(own)] if key in rows else rows.iloc[:0]
+        return rows.reset_index(drop=True)
+
+    def _told(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if self._chosen and rows.empty:
+            text = f"No row has {self._chosen}. Open the folder without these to see what it has."
+            warnings.warn(text, stacklevel=2)
+        return rows
+
+    def _labels(self, result: Result, columns: dict[str, str]) -> dict[str, Any]:
+        labels = {columns.get(key, key): label for key, label in result.entities.items()}
+        for key in _TYPED.keys() & labels.keys():
+            labels[key] = result.metadata.get(_TYPED[key]) or labels[key]
+        if result.ending in ("relmat.tsv", "boldmap.nii.gz"):
+            expression = result.metadata.get("Expression", "") if "test" in labels else ""
+            if paired := re.findall(r"\bcond:(\w+)", expression):
+                labels["condition"] = self._runs.typed(
+                    labels.get("task"), "cond", " - ".join(paired)
+                )
+            labels.setdefault("condition", WHOLE_RUN)
+        return labels
+
+
+def _is_summary(result: Result) -> bool:
+    return result.ending == "relmat.tsv" or "GroupFeature" in result.metadata
+
+
+def _table_metadata(result: Result) -> dict[str, Any]:
+    return result.metadata if "stat" not in result.entities else {}
+
+
+def _suffix(result: Result) -> str:
+    return result.ending.removesuffix(".tsv")
+
+
+def _test_of(result: Result) -> str:
+    return stem_of(result, "stat")
+
+
+def _edges(matrices: dict[str, Result]) -> pd.DataFrame:
+    columns = {}
+    for name, result in matrices.items():
+        directed = result.metadata["Directed"]
+        columns[name], regions = read_edges(result.path, directed)
+    source, target = pd.Index(regions).to_numpy()[edge_index(len(regions), directed).T]
+    return pd.DataFrame({"source": source, "target": target, **columns})
+
+
+def results(folder: str | Path, group_name: str = "main", **chosen: Any) -> Results:
+    """Open an output folder as long pandas tables, with names as they were typed.
+
+    Parameters
+    ----------
+    folder : path
+        The output folder of the command, of this release or an earlier one.
+    group_name : str
+        The ``--group-name`` whose tests and findings to read.
+    **chosen
+        Keeps the rows with this value, or one of this list, in a column: ``feature="excess"``.
+        Other files are not read, which saves memory, as every edge of every run is a row.
+
+    Returns
+    -------
+    Results
+        ``.summaries`` has each run's ``value`` of every edge and table row; ``.tests`` the group's
+        statistics of each; ``.findings`` one row for each family of tests; and ``.files`` the
+        ``path`` of every result, maps too.
+
+    Examples
+    --------
+    >>> found = bids_dfc.results(results, feature="static")
+    >>> found.summaries.groupby("subject")["value"].count().tolist()  # edges of six regions
+    [15, 15, 15, 15]
+    """
+    return Results(Path(folder), group_name, chosen)

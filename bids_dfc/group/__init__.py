@@ -1,0 +1,1 @@
+"""The group level: stored runs -> FeatureSet -> test -> FamilyResult -> files and findings."""

@@ -1,0 +1,77 @@
+"""Whether the acquisition goes with a tested term, and so could pass for its effect."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bids_dfc.errors import Bearing
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.io.derivatives.resolved import ResolvedRun
+from bids_dfc.io.derivatives.writer import Writer
+from bids_dfc.io.tables.table import fold
+from bids_dfc.stats.group.engine import analyse
+from bids_dfc.stats.group.subjects import RunValues
+
+_SPREAD = "variance, SD and CV over time, graph metrics and states"
+_FACTS: dict[str, tuple[str, str, Callable[[ResolvedRun], float]]] = {
+    "tr": ("TR (s)", f"{_SPREAD}, FLS and Granger causality", lambda run: run.tr_s),
+    "window_volumes": ("The window in volumes", _SPREAD, lambda run: run.window_volumes),
+    "window_seconds": ("The window in seconds", _SPREAD, lambda run: run.window_volumes * run.tr_s),
+    "run_volumes": ("Run length in volumes", _SPREAD, lambda run: run.n_volumes),
+    "run_seconds": ("Run length in seconds", _SPREAD, lambda run: run.n_volumes * run.tr_s),
+    "share_censored": (
+        "Censoring (share of volumes)",
+        _SPREAD,
+        lambda run: run.n_censored / run.n_volumes,
+    ),
+    "mean_fd": ("Head motion (mean displacement, mm)", "every feature", lambda run: run.mean_fd),
+}
+"""Each with its name in words, and the features that it biases."""
+_DESCRIPTION = (
+    "Each test of the model, run on the acquisition in place of connectivity. confounded: p is at "
+    "most alpha, or the term explains the fact wholly, which leaves no t."
+)
+
+
+def write_acquisition(cohort: Cohort, out: Writer) -> None:
+    # Conditions share their run, so only the rest of a test can go with its acquisition.
+    tests = [test.without("cond") for test in cohort.model.hypotheses]
+    model = cohort.model.variant(hypotheses=tests)
+    modelled = {fold(variable.column) for variable in model.columns}
+    runs = [
+        RunValues(run.entities, np.array([value(run) for *_, value in _FACTS.values()]))
+        for run in cohort.runs.values()
+    ]
+    sizes, rows = np.nan_to_num(np.abs([run.read() for run in runs])).max(axis=0), []
+    for fitted in analyse(runs, model, zero_is_null=False):
+        if not (fitted.hypothesis and (fit := fitted.fit)):
+            continue
+        test, statistics = fitted.hypothesis, fitted.statistics
+        is_rounding = np.sqrt(fit.explained) <= 1e-9 * sizes
+        statistics.get("effect", fit.effect)[is_rounding] = 0
+        is_exact = np.isnan(fit.f) & (fit.df > 0) & ~is_rounding
+        # Two groups that are each constant have no robust error, though a third may vary.
+        statistics["p"] = np.where(np.isnan(statistics["p"]), fit.p, statistics["p"])
+        is_confounded = is_exact | (statistics["p"] <= cohort.settings.group.alpha)
+        for index, (fact, (name, biased, _)) in enumerate(_FACTS.items()):
+            row = {"session": fitted.session, "test": test.name, "fact": fact}
+            row |= {
+                stat: statistics[stat][index]
+                for stat in ("n", "effect", "t", "p")
+                if stat in statistics
+            }
+            # A covariate adjusts for the fact, but not for its change between paired sessions.
+            is_adjusted = fold(fact) in modelled and not test.within
+            rows.append(row | {"confounded": int(is_confounded[index] and not is_adjusted)})
+            if rows[-1]["confounded"]:
+                where = f" in ses-{fitted.session}" if fitted.session else ""
+                how = f"is {row['effect']:.3g}" if "effect" in row else "changes it"
+                strength = "wholly" if is_exact[index] else f"p = {row['p']:.2g}"
+                text = (
+                    f"{name} goes with test '{test.name}'{where}: {test.expression} {how} "
+                    f"({strength}). That alone can make a finding in {biased}."
+                )
+                cohort.warn(text, bears_on=Bearing(test.name, fitted.session))
+    names = ("session", "test", "fact", "n", "effect", "t", "p", "confounded")
+    columns = {name: [row.get(name) for row in rows] for name in names}
+    out.named(desc="acquisition").table("table", columns, {"Description": _DESCRIPTION})

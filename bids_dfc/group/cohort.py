@@ -1,0 +1,86 @@
+"""The jobs of the group level: one cohort, the study of them all, and a multiverse's comparison."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from bids_dfc.group.covariates import SESSION
+from bids_dfc.group.model import CohortModel
+from bids_dfc.group.results import Ledger
+from bids_dfc.io.derivatives.resolved import ResolvedRun
+from bids_dfc.io.names import join_entities
+from bids_dfc.io.regions import Regions
+from bids_dfc.pipeline.job import Job, seeded_rng
+from bids_dfc.settings import Combination, Settings
+from bids_dfc.stats.group.formula import Variable
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class GroupJob(Job):
+    """``folder`` is where the group's files gather until every step is done, and ``runs`` are those
+    that are used, by name. A step fills its ``ledger``, and a last one reads the ``earlier``."""
+
+    settings: Settings
+    output_dir: Path
+    folder: Path
+    runs: Mapping[str, ResolvedRun]
+    entities: Mapping[str, str] = field(default_factory=dict)
+    ledger: Ledger = field(default_factory=Ledger)
+    earlier: Sequence[Ledger] = ()
+
+    @property
+    def alpha(self) -> float:
+        return self.settings.group.alpha
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Cohort(GroupJob):
+    """One task and atlas (for maps: one task and space), with all its subjects and sessions.
+
+    ``left_out_runs`` are the task's others, each with its reason. ``typed_names`` are the names
+    behind the labels of ``cond`` and of ``contrast``.
+    """
+
+    model: CohortModel
+    regions: Regions
+    left_out_runs: Mapping[str, tuple[ResolvedRun, str]]
+    typed_names: Mapping[str, Mapping[str, str]]
+
+    @property
+    def where(self) -> str:
+        return f"group {join_entities(self.entities)}"
+
+    @property
+    def grouping(self) -> Variable | None:
+        """The factor that descriptions are split by: the first tested, or else the model's."""
+        tested = (effect.variable for test in self.model.hypotheses for effect in test.between)
+        factors = self.model.covariates.factors - {SESSION}
+        return next((each for each in (*tested, *self.model.columns) if each in factors), None)
+
+    def typed(self, key: str, label: str) -> str:
+        """The name behind a label, or behind a difference of two."""
+        names = self.typed_names.get(key, {})
+        return " - ".join(names.get(part, part) for part in label.split(" - "))
+
+    def rng(self, *purpose: object) -> np.random.Generator:
+        return seeded_rng(self.settings.nulls.random_seed, self.where, *purpose)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Study(GroupJob):
+    cohorts: Sequence[Cohort]
+
+    @property
+    def where(self) -> str:
+        return "study"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison(GroupJob):
+    combinations: Mapping[Combination, Sequence[Cohort]]
+
+    @property
+    def where(self) -> str:
+        return "comparison"

@@ -1,0 +1,154 @@
+"""One feature of a cohort: each run's values, what they are of, and how they are to be tested."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from bids_dfc.group.elements import Elements, TableRows
+from bids_dfc.grouping import grouped
+from bids_dfc.io.derivatives.writer import Metadata
+from bids_dfc.measures import MISSING, WHOLE_BRAIN, Element, Feature, Table
+from bids_dfc.stats.fisher import fisher_z
+from bids_dfc.stats.group.subjects import RunValues
+from bids_dfc.stats.group.tables import AlignedTables, RunTable
+from bids_dfc.stats.moments import mean_of_defined
+
+VARIANTS = ("model", "kind")
+"""Entities or keys that tell one of several versions of a feature, such as CAST's models."""
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What a feature is, which stays with its results.
+
+    Its files are named ``<cohort>_<entities>_desc-<desc>_..._<ending>``, and get the ``sidecar``.
+    ``label`` is its word in tables, and ``scale`` that of its values. The rows of a ``table`` that
+    are one feature share the keys in ``scope``. With an ``own_test``, it is only compared with
+    zero, under that name: with the model's units, and without its terms.
+    """
+
+    entities: Mapping[str, str | None]
+    label: str
+    feature: Feature
+    corrections: Collection[str]
+    desc: str
+    ending: str
+    scale: str = ""
+    sidecar: Metadata = field(default_factory=dict)
+    table: Table | None = None
+    scope: Mapping[str, str] = field(default_factory=dict)
+    own_test: str | None = None
+
+    @classmethod
+    def in_table(
+        cls, table: Table, label: str, entities: Mapping[str, str | None], desc: str, ending: str
+    ) -> "Declared":
+        feature = replace(
+            table.values[label], zero_is_null=table.zero_is_null, fisher_z=table.fisher_z
+        )
+        scale = "" if "{}" in feature.unit else feature.unit
+        return cls(entities, label, feature, table.corrections, desc, ending, scale, table=table)
+
+    @property
+    def unit(self) -> str:
+        """Of the values as they are tested."""
+        return "z" if self.feature.fisher_z else self.scale
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The cells that tell it from its measure's other features, in a table of them all."""
+        named = {**self.entities, **self.scope}
+        return {"feature": self.label} | {k: named.get(k) or MISSING for k in ("contrast", "model")}
+
+    @property
+    def is_variant(self) -> bool:
+        return any(self.entities.get(key) or self.scope.get(key) for key in VARIANTS)
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureSet:
+    """``runs`` hold one value for each of the ``elements``, in every run and condition.
+
+    A test must also hold on the runs in ``conjunction``, if there are any.
+    """
+
+    declared: Declared
+    elements: Elements
+    runs: Sequence[RunValues]
+    conjunction: Sequence[RunValues] = ()
+
+    def select(self, positions: np.ndarray) -> "FeatureSet":
+        """These elements alone."""
+        return self._derived(self.elements.select(positions), lambda values: values[positions])
+
+    def of_subjects(self, subjects: Collection[str]) -> "FeatureSet":
+        runs, conjunction = (
+            [run for run in each if run.entities["sub"] in subjects]
+            for each in (self.runs, self.conjunction)
+        )
+        return replace(self, runs=runs, conjunction=conjunction)
+
+    def averaged(self, members: Sequence[np.ndarray], rows: TableRows) -> "FeatureSet":
+        """For each of ``rows``, the mean of its ``members`` on the scale of the model."""
+
+        def means(values: np.ndarray) -> np.ndarray:
+            is_r = self.declared.feature.fisher_z
+            modelled = fisher_z(values) if is_r else values
+            averages = np.ravel([mean_of_defined(modelled[each, None]) for each in members])
+            return np.tanh(averages) if is_r else averages
+
+        return self._derived(rows, means)
+
+    def _derived(
+        self, elements: Elements, derive: Callable[[np.ndarray], np.ndarray]
+    ) -> "FeatureSet":
+        def read(run: RunValues) -> np.ndarray:
+            return derive(run.read())
+
+        runs, conjunction = (
+            [RunValues(run.entities, partial(read, run)) for run in each]
+            for each in (self.runs, self.conjunction)
+        )
+        return FeatureSet(self.declared, elements, runs, conjunction)
+
+
+def table_feature_sets(
+    table: Table,
+    runs: Iterable[RunTable],
+    entities: Mapping[str, str | None],
+    desc: str,
+    ending: str = "table.tsv",
+) -> Iterator[FeatureSet]:
+    """One for each of the table's values and each family of its rows."""
+    aligned = AlignedTables(runs, table.keys, list(table.values))
+    for label in table.values:
+        declared = Declared.in_table(table, label, entities, desc, ending)
+        yield from by_family(declared, aligned, aligned.runs(label))
+
+
+def by_family(
+    declared: Declared,
+    aligned: AlignedTables,
+    runs: Sequence[RunValues],
+    conjunction: Sequence[RunValues] = (),
+) -> Iterator[FeatureSet]:
+    """Parts values of all the aligned rows into those that are corrected together."""
+    assert declared.table
+    elements, everything = (
+        declared.table.elements,
+        TableRows(WHOLE_BRAIN, aligned.cells(), len(aligned.rows)),
+    )
+    families = grouped(range(len(everything)), lambda at: _family(aligned.rows[at], elements))
+    for (kind, *scope), positions in families.items():
+        scoped = replace(declared, scope=dict(scope))
+        whole = FeatureSet(scoped, replace(everything, kind=kind), runs, conjunction)
+        yield whole.select(np.array(positions))
+
+
+def _family(row: Mapping[str, str], elements: Iterable[Element]) -> tuple:
+    """The row's kind of element, then the keys that it shares with the rest of its family."""
+    filled = {key: cell for key, cell in row.items() if cell not in (MISSING, None)}
+    kind = next((kind for kind in elements if filled.keys() & kind.keys), WHOLE_BRAIN)
+    return kind, *((key, cell) for key, cell in filled.items() if key not in kind.keys)

@@ -1,0 +1,94 @@
+"""The step that puts feature sets through the route and writes what comes out."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from bids_dfc.dynamics import edge_count
+from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.elements import Edges
+from bids_dfc.group.feature_set import FeatureSet
+from bids_dfc.group.memory import Room
+from bids_dfc.group.result_tables import write_result_tables
+from bids_dfc.group.results import FamilyResult, Means
+from bids_dfc.group.route import run_tests
+from bids_dfc.group.row_tables import Cells, RowTables
+from bids_dfc.group.statistic_files import write_statistics
+from bids_dfc.group.stored_features import edge_feature_sets, stored_table_sets, stored_tables
+from bids_dfc.io.derivatives.writer import Writer
+from bids_dfc.networks.pairs import NetworkPairs
+from bids_dfc.pipeline.steps import Work
+
+_COUNTS = (
+    "Edges tested (n_edges) and significant, in all and by the sign of their effect, which an F "
+    "test lacks. If the measure is directed, network1 holds the source. Regions without a network "
+    "count under n/a."
+)
+
+
+class FeatureTests(Work[Cohort]):
+    """A subclass says what its features are, and they get their means, tests and findings."""
+
+    def feature_sets(self, cohort: Cohort) -> Iterable[FeatureSet]:
+        raise NotImplementedError
+
+    def results(self, cohort: Cohort) -> Iterator[Means | FamilyResult]:
+        for features in self.feature_sets(cohort):
+            yield from run_tests(cohort, features)
+
+    def write(self, cohort: Cohort, out: Writer) -> None:
+        of_tables = []
+        for result in self.results(cohort):
+            if result.declared.table:
+                of_tables.append(result)
+            else:
+                write_statistics(cohort, result, out)
+        write_result_tables(cohort, of_tables, out)
+
+
+class TableTests(FeatureTests):
+    def feature_sets(self, cohort: Cohort) -> Iterable[FeatureSet]:
+        for table, files in stored_tables(cohort):
+            yield from stored_table_sets(cohort, table, files)
+
+
+class MatrixTests(FeatureTests):
+    """The relmats of one measure, and their table of significant edges by network."""
+
+    def feature_sets(self, cohort: Cohort) -> Iterable[FeatureSet]:
+        return edge_feature_sets(cohort)
+
+    def memory_gb(self, cohort: Cohort) -> float:
+        directed = cohort.results[0].metadata["Directed"]
+        return Room.for_tests(cohort, edge_count(len(cohort.regions), directed)).peak_gb
+
+    def write(self, cohort: Cohort, out: Writer) -> None:
+        counts = RowTables()
+        for result in self.results(cohort):
+            write_statistics(cohort, result, out)
+            if isinstance(result, FamilyResult):
+                for row in _network_counts(result, cohort.alpha):
+                    counts.add({"ses": result.session, **result.declared.entities}, row)
+        counts.write(out, "networks", {"Description": _COUNTS, "Alpha": cohort.alpha})
+
+
+def _network_counts(result: FamilyResult, alpha: float) -> Iterator[Cells]:
+    edges, statistics, declared = result.elements, result.statistics, result.declared
+    assert isinstance(edges, Edges)
+    networks = NetworkPairs(
+        edges.regions.networks, sorted(set(edges.regions.networks)), edges.directed
+    )
+    labels = {"condition": result.compared, "contrast": None, "model": None, **declared.columns}
+    labels["test"] = result.hypothesis.name
+    for correction, p in statistics.corrected.items():
+        passed = p <= alpha
+        counted = {"n_edges": ~np.isnan(statistics.p), "n_significant": passed}
+        if not result.procedure.is_joint:
+            counted["n_positive"] = passed & (statistics.t > 0)
+            counted["n_negative"] = passed & (statistics.t < 0)
+        tallies = {name: networks.counts(chosen) for name, chosen in counted.items()}
+        for pair in np.unique(networks.of_edges):
+            first, second = (name or None for name in networks.pairs[pair])
+            row = labels | {"correction": correction, "network1": first, "network2": second}
+            row |= dict.fromkeys(("n_edges", "n_positive", "n_negative"))
+            yield row | {name: tally[pair] for name, tally in tallies.items()}

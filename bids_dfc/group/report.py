@@ -1,0 +1,133 @@
+"""The sentences on the group model."""
+
+from collections.abc import Iterator
+
+from bids_dfc.io.derivatives.stored_tests import WILD
+from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.references import BENJAMINI1995
+from bids_dfc.reports.contents import Report
+from bids_dfc.reports.group.source import GroupSource
+from bids_dfc.reports.words import listed, span
+
+# fmt: off
+WINKLER2014 = Reference(
+    "Winkler, A. M. and Ridgway, G. R. and Webster, M. A. and Smith, S. M. and Nichols, T. E.",
+    2014, "Permutation inference for the general linear model",
+    "NeuroImage", "92", "381-397")
+ZALESKY2010 = Reference(
+    "Zalesky, A. and Fornito, A. and Bullmore, E. T.", 2010,
+    "Network-based statistic: identifying differences in brain networks",
+    "NeuroImage", "53", "1197-1207")
+WU1986 = Reference(
+    "Wu, C. F. J.", 1986,
+    "Jackknife, bootstrap and other resampling methods in regression analysis",
+    "Annals of Statistics", "14", "1261-1295")
+MACKINNON1985 = Reference(
+    "MacKinnon, J. G. and White, H.", 1985,
+    "Some heteroskedasticity-consistent covariance matrix estimators with improved finite sample "
+    "properties", "Journal of Econometrics", "29", "305-325")
+BELL2002 = Reference(
+    "Bell, R. M. and McCaffrey, D. F.", 2002,
+    "Bias reduction in standard errors for linear regression with multi-stage samples",
+    "Survey Methodology", "28", "169-181")
+CIRIC2017 = Reference(
+    "Ciric, R. and Wolf, D. H. and Power, J. D. and others", 2017,
+    "Benchmarking of participant-level confound regression strategies for the control of motion "
+    "artifact in studies of functional connectivity", "NeuroImage", "154", "174-187")
+# fmt: on
+_SHUFFLES = {"Freedman-Lane": "Freedman-Lane permutations"}
+
+
+def _inference(source: GroupSource, methods: Methods) -> Iterator[str]:
+    settings = source.settings
+    yield "Results were averaged over each participant's runs within a session."
+    for table in source.select("table.tsv", desc="acquisition"):
+        for how in table.metadata["Mixed"].values():
+            yield f"Runs were pooled although they differ. {how}"
+    yield from _rows(source)
+    edges = source.tests("relmat.tsv")
+    tests = [*edges, *source.tests("boldmap.nii.gz")]
+    procedures = [test.procedure for test in tests]
+    if tests:
+        expressions = listed(dict.fromkeys(each.expression for each in procedures))
+        yield (
+            f"Under the model {listed(sorted({each.model for each in procedures}))} we tested "
+            f"{expressions}, in {span(test.n_subjects for test in tests)} participants, two-sided, "
+            f"at a level of {source.alpha:g}."
+        )
+        if any(test.t.metadata.get("FisherZ") for test in tests):
+            yield "Mean and static correlations were Fisher z-transformed."
+        shuffles = listed(
+            sorted({_SHUFFLES.get(each.shuffling, each.shuffling) for each in procedures})
+        )
+        statistic = " or ".join(sorted({"F" if each.is_joint else "t" for each in procedures}))
+        yield (
+            f"Family-wise error within each test was controlled by the maximum {statistic} "
+            f"statistic over {span(each.permutations for each in procedures)} {shuffles} "
+            f"{methods.cite(WINKLER2014)}; false discovery rates are also given "
+            f"{methods.cite(BENJAMINI1995)}."
+        )
+    yield from _errors(source, methods, any(each.shuffling == WILD for each in procedures))
+    if edges:
+        yield (
+            f"Edges were also tested by the network-based statistic {methods.cite(ZALESKY2010)}, "
+            f"with components of edges at p below {settings['nbs_threshold']:g}, and by its "
+            "threshold-free form."
+        )
+    if source.findings.rows:
+        yield (
+            "Findings were also corrected across the families of all tests by weighted Bonferroni, "
+            "with half of the level for the main families, which the software names beforehand. A "
+            "family's p was its smallest by max-T or else by FDR; where at most two resamples "
+            "reached the maximum, its parametric Bonferroni p was used if smaller."
+        )
+    if source.select("table.tsv", desc="motion"):
+        yield (
+            "What remained of motion was assessed by correlating each feature with mean framewise "
+            f"displacement across participants {methods.cite(CIRIC2017)}."
+        )
+
+
+def _rows(source: GroupSource) -> Iterator[str]:
+    """Folders of release 0.1.0 lack these settings."""
+    settings = source.settings
+    if most := settings.get("max_mean_fd"):
+        yield f"Runs with a mean framewise displacement over {most:g} mm were left out."
+    if least := settings.get("min_kept"):
+        yield f"Runs with less than {least} of uncensored data were left out."
+    if settings.get("stack_sessions"):
+        yield "All sessions entered one model, with one row for each participant and session."
+    if unit := settings.get("group_unit"):
+        yield f"All rows that shared their {unit} were one independent unit."
+    elif settings.get("stack_sessions"):
+        yield "The participant was the independent unit."
+
+
+def _errors(source: GroupSource, methods: Methods, is_wild: bool) -> Iterator[str]:
+    """Of every test that ran, in tables too."""
+    ran = [table.metadata for table in source.select("table.tsv", desc="participants")]
+    if joint := sorted({name for own in ran for name in own.get("FTests", ())}):
+        yield f"Any difference among three levels or more was tested by F ({listed(joint)})."
+    for kind, errors, freedom, work in (
+        ("HC2", "heteroskedasticity-consistent", "Satterthwaite's", MACKINNON1985),
+        ("CR2", "cluster-robust", "Bell and McCaffrey's", BELL2002),
+    ):
+        if names := sorted({n for own in ran for n in own.get("TestsByErrors", {}).get(kind, ())}):
+            yield (
+                f"The parametric p values of {listed(names)} came from {errors} ({kind}) errors "
+                f"{methods.cite(work)}, with {freedom} degrees of freedom."
+            )
+    if is_wild:
+        yield (
+            "Wild sign flips gave one random sign to each independent unit's leverage-adjusted "
+            f"residuals under the null model {methods.cite(WU1986)}."
+        )
+
+
+REPORT = Report(
+    group_paragraphs=[("Group statistics", _inference)],
+    tables=[
+        ("acquisition", "Acquisition against each test", ""),
+        ("motion", "Connectivity against head motion", ""),
+    ],
+)

@@ -1,0 +1,155 @@
+"""What the route gives: a feature's means, each of its tests, and a step's ledger of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bids_dfc.errors import Caution
+from bids_dfc.group.elements import Elements
+from bids_dfc.group.feature_set import Declared
+from bids_dfc.io.derivatives.stored_tests import Procedure
+from bids_dfc.stats.group.hypotheses import Hypothesis
+from bids_dfc.stats.group.subjects import Row
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """Of a feature in one session and condition; None is neither, or paired or stacked ones.
+
+    ``compared`` is the condition, or the two that are subtracted. ``rows`` are who entered.
+    """
+
+    declared: Declared
+    elements: Elements
+    session: str | None
+    condition: str | None
+    compared: str
+    rows: Sequence[Row]
+
+    @property
+    def subjects(self) -> list[str]:
+        return sorted({row.subject for row in self.rows})
+
+
+@dataclass(frozen=True, eq=False)
+class Means(Summary):
+    """One value for each element."""
+
+    mean: np.ndarray
+    se: np.ndarray
+    n: np.ndarray
+    fixed: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """One value for each element, and NaN where it does not apply, as ``t`` in an F test.
+
+    They have the test's errors, but for ``ordinary``: the t or F on which resampling rests.
+    ``corrected`` holds the p values by correction. ``d`` is the effect over the residual SD.
+    """
+
+    n: np.ndarray
+    effect: np.ndarray
+    se: np.ndarray
+    t: np.ndarray
+    f: np.ndarray
+    df1: np.ndarray
+    df: np.ndarray
+    p: np.ndarray
+    ordinary: np.ndarray
+    d: np.ndarray
+    eta2: np.ndarray
+    corrected: Mapping[str, np.ndarray]
+
+    @property
+    def correction(self) -> str:
+        """The one by which the family is judged."""
+        return "maxt" if "maxt" in self.corrected else "fdr"
+
+    def select(self, positions: np.ndarray) -> "Statistics":
+        arrays = {name: each[positions] for name, each in vars(self).items() if name != "corrected"}
+        return Statistics(**arrays, corrected={k: p[positions] for k, p in self.corrected.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Resamples:
+    """Each element's ``height`` for max-T, and the largest of each resample.
+
+    ``identity`` is equal for two tests only if each resample moves their rows alike.
+    """
+
+    heights: np.ndarray
+    maxima: np.ndarray
+    identity: object
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a family shows as a whole. The counts by sign are NaN in an F test.
+
+    ``points`` are the rows' values of the ``strongest`` element. ``place`` is the networks in which
+    most significant edges lie, with their number. ``p`` enters the study-wide correction, with the
+    family's ``role``, and ``cautions`` stand beside its finding.
+    """
+
+    n_tested: int
+    n_significant: int
+    n_positive: float
+    n_negative: float
+    strongest: int
+    points: Mapping[Row, float]
+    place: tuple[str, int] | None
+    pnbs: float
+    p: float
+    role: str
+    cautions: Sequence[Caution]
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyResult(Summary):
+    """One test of elements that are corrected together. Its files and its finding come from this.
+
+    It has no ``evidence`` if no element could be tested.
+    """
+
+    hypothesis: Hypothesis
+    procedure: Procedure
+    statistics: Statistics
+    resamples: Resamples | None
+    evidence: Evidence | None
+
+    def brief(self) -> "FamilyResult":
+        """With the strongest element alone, which is small enough to pass between nodes."""
+        kept = np.array([self.evidence.strongest] if self.evidence else [], int)
+        return replace(
+            self,
+            elements=self.elements.select(kept),
+            statistics=self.statistics.select(kept),
+            resamples=None,
+            evidence=replace(self.evidence, strongest=0) if self.evidence else None,
+        )
+
+
+@dataclass(frozen=True)
+class MotionCheck:
+    """QC-FC of a feature. ``of`` names its elements, and ``summary`` holds the table's numbers."""
+
+    declared: Declared
+    session: str | None
+    compared: str
+    of: str
+    summary: Mapping[str, float]
+
+
+@dataclass(eq=False, repr=False)
+class Ledger:
+    """All that one step of one cohort tested and warned of, for the steps that come last."""
+
+    cohort: str = ""
+    step: str = ""
+    is_finished: bool = True
+    families: list[FamilyResult] = field(default_factory=list)
+    motion: list[MotionCheck] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)

@@ -1,0 +1,27 @@
+"""One reader for each kind of input file."""
+
+from bids_dfc.io.readers.dense import CiftiReader, ImageReader
+from bids_dfc.io.readers.series import MatlabReader, NumpyReader, ParcelsReader, TextReader
+from bids_dfc.io.runs import Reader
+
+READERS: list[Reader] = [
+    TextReader(),
+    NumpyReader(),
+    MatlabReader(),
+    ParcelsReader(),
+    CiftiReader(),
+    ImageReader(),
+]
+"""The first whose extension fits a file reads it."""
+
+
+def data_extensions() -> list[str]:
+    return [extension for reader in READERS for extension in reader.extensions]
+
+
+def data_extension(name: str) -> str | None:
+    return next(filter(name.endswith, data_extensions()), None)
+
+
+def reader_of(extension: str) -> Reader | None:
+    return next((reader for reader in READERS if extension in reader.extensions), None)

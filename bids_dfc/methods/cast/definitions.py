@@ -1,0 +1,39 @@
+"""CAST's options at both levels, and its features."""
+
+from bids_dfc.measures import METRIC, REGION, Feature, Measure, Table
+from bids_dfc.settings.option import OptionGroup, option
+
+
+class CastOptions(OptionGroup):
+    """CAST"""
+
+    cast_threshold: str = option(
+        "published",
+        "the paper's rule, which marks nearly every edge on noise, or one that holds the FDR",
+        choices=("published", "calibrated"),
+    )
+
+
+class CastGroupOptions(OptionGroup):
+    """CAST at the group level"""
+
+    level = "group"
+    behaviour: tuple[str, ...] = option(
+        (), "participants.tsv columns for CAST's representational ability", metavar="COLUMN"
+    )
+
+
+HIERARCHY_KEYS = ("condition", "model", "hierarchy", "metric", "region")
+_FEATURES = {
+    "variability": Feature("temporal variability", is_main=True, conditions_only=True),
+    "overlap": Feature("overlap rate"),
+    "pattern": Feature("spatial pattern"),
+    "hierarchy": Table(
+        "hierarchy",
+        keys=HIERARCHY_KEYS,
+        values={"value": Feature("value")},
+        elements=(REGION, METRIC),
+    ),
+}
+_CAUTION = "The published threshold marks most edges of pure noise as active: see the checks."
+CAST = Measure("cast", "CAST", "normalised coefficient", _FEATURES, True, caution=_CAUTION)

@@ -1,7 +1,0 @@
-"""Jackknife correlation over time."""
-
-from bids_dfc.methods.common.run_figures import course_section
-from bids_dfc.methods.jackknife import JACKKNIFE
-from bids_dfc.reports.contents import Report
-
-REPORT = Report(sections=[course_section(JACKKNIFE, JACKKNIFE.caution)])

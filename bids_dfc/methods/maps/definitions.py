@@ -1,0 +1,48 @@
+"""The options that seed and voxel maps share, and how a kind of map is declared."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from bids_dfc.measures import (
+    Feature,
+    summaries,
+)
+from bids_dfc.settings import patterns
+from bids_dfc.settings import values as v
+from bids_dfc.settings.option import OptionGroup, option
+
+
+class MapOptions(OptionGroup):
+    """Seed and voxel maps"""
+
+    voxel_measures: tuple[str, ...] = option(
+        ("correlation",), "measures to map", choices=("correlation", "fls", "granger")
+    )
+    voxel_size: float | None = option(None, "first average into voxels this wide", v.positive, "MM")
+    brain_mask: Path | None = option(
+        None,
+        "the voxels to map (default: the run's brain mask, else all that vary); may hold "
+        "{subject} and {session}",
+        patterns.own_file,
+        "FILE",
+    )
+
+
+@dataclass(frozen=True)
+class MapKind:
+    """One series of maps. Without a ``unit`` it has its measure's."""
+
+    desc: str | None
+    description: str
+    name: str = ""
+    unit: str = ""
+    features: Mapping[str, Feature] = field(default_factory=summaries)
+
+    @property
+    def scale(self) -> str:
+        return "z" if self.unit == "Fisher z" else self.unit
+
+
+RESTATED = {stat: replace(feature, is_tested=False) for stat, feature in summaries().items()}
+"""The features of a map that restates another, and so stays out of the group level."""

@@ -1,0 +1,60 @@
+"""``--analyses mtd``: the multiplication of temporal derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+from bids_dfc.measures import Measure, summaries
+from bids_dfc.pipeline.declare import estimator_method
+from bids_dfc.pipeline.fit import Fit
+from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.contents import Report
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from bids_dfc.dynamics import Frames
+    from bids_dfc.pipeline.run_job import RunJob, Series
+    from bids_dfc.reports.source import Source
+
+MTD = Measure(
+    "mtd",
+    "Temporal derivatives (MTD)",
+    "MTD",
+    summaries(zero_is_null=True),
+    caution="MTD is a covariance: it grows with the signals' amplitude as with their coupling.",
+)
+# fmt: off
+SHINE2015 = Reference(
+    "Shine, J. M. and Koyejo, O. and Bell, P. T. and Gorgolewski, K. J. and Gilat, M. and "
+    "Poldrack, R. A.", 2015,
+    "Estimation of dynamic functional connectivity using Multiplication of Temporal Derivatives",
+    "NeuroImage", "122", "399-407", "10.1016/j.neuroimage.2015.07.064")
+# fmt: on
+
+
+def _estimable(job: RunJob, frames: Frames, kept: np.ndarray) -> np.ndarray:
+    from bids_dfc.connectivity.derivatives import has_differences
+
+    return has_differences(frames, kept)
+
+
+def _fit(job: RunJob, series: Series, frames: Frames) -> Fit:
+    from bids_dfc.connectivity.derivatives import derivative_stream
+
+    return Fit(partial(derivative_stream, frames=frames, weights=job.windowing().weights()))
+
+
+def _sentences(source: Source, methods: Methods) -> Iterator[str]:
+    if "mtd" in source.steps:
+        yield (
+            f"For the multiplication of temporal derivatives {methods.cite(SHINE2015)}, the "
+            "differences between consecutive uncensored volumes were divided by their standard "
+            "deviation, multiplied between regions, and averaged in each window."
+        )
+
+
+METHOD = estimator_method(MTD, fit=_fit, estimable=_estimable)
+REPORT = Report(paragraphs=[("Time-varying connectivity", _sentences)], courses=[MTD])

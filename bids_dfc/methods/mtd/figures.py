@@ -1,7 +1,0 @@
-"""MTD over time."""
-
-from bids_dfc.methods.common.run_figures import course_section
-from bids_dfc.methods.mtd import MTD
-from bids_dfc.reports.contents import Report
-
-REPORT = Report(sections=[course_section(MTD, MTD.caution)])

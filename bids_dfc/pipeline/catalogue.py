@@ -1,0 +1,75 @@
+"""How a method is declared, and the catalogue of them all, which the workflow hands down."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from bids_dfc.io.derivatives.results import Results
+from bids_dfc.measures import Measure
+from bids_dfc.pipeline.steps import Step
+from bids_dfc.reports.glossary import Glossary
+from bids_dfc.settings import Settings
+from bids_dfc.settings.option import OptionGroup
+
+if TYPE_CHECKING:  # --help loads this file, and must not load NumPy
+    from bids_dfc.io.derivatives.lean import Remake
+
+
+@dataclass(frozen=True)
+class Method:
+    """``name`` is its word in ``--analyses``, if it has one.
+
+    It runs ``steps``, or else ``estimator``: the step that gives its dynamics, which other methods
+    may build on. ``group_steps`` are given a cohort's stored files, and each runs if there is any
+    that it needs. ``comparison_steps`` run once above the folders of a multiverse. ``metrics`` are
+    the units of what it writes to ``_graph.h5``.
+
+    The functions import the steps' code only when called, which keeps every start-up short.
+    """
+
+    name: str = ""
+    options: Sequence[type[OptionGroup]] = ()
+    measures: Sequence[Measure] = ()
+    metrics: Mapping[str, str] = field(default_factory=dict)
+    estimator: Callable[[Settings], Step] | None = None
+    steps: Callable[[Settings, Catalogue], Sequence[Step]] | None = None
+    group_steps: Callable[[Settings, Results], Sequence[Step]] | None = None
+    comparison_steps: Callable[[], Sequence[Step]] | None = None
+    needs_images: bool = False
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """Every method and option. ``remake`` gives the values that a lean file leaves out."""
+
+    methods: Sequence[Method]
+    option_groups: Sequence[type[OptionGroup]]
+    remake: Remake
+
+    @cached_property
+    def analyses(self) -> dict[str, Method]:
+        return {method.name: method for method in self.methods if method.name}
+
+    @cached_property
+    def glossary(self) -> Glossary:
+        measures = [measure for method in self.methods for measure in method.measures]
+        units = {name: unit for method in self.methods for name, unit in method.metrics.items()}
+        return Glossary(measures, units)
+
+    def chosen(self, settings: Settings) -> list[Method]:
+        """The methods that ``--analyses`` names."""
+        return [self.analyses[name] for name in settings.values(["analyses"])["analyses"]]
+
+    def last_steps(self, method: Method, settings: Settings) -> Sequence[Step]:
+        """The steps of a run that a method ends in. They name those before them."""
+        if method.steps:
+            return method.steps(settings, self)
+        return [method.estimator(settings)] if method.estimator else []
+
+    def estimator_of(self, measure: str) -> Method | None:
+        """None where the measure's dynamics are not those of a plain estimator."""
+        estimators = (method for method in self.methods if method.estimator)
+        return next((method for method in estimators if method.measures[0].label == measure), None)

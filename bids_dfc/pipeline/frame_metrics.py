@@ -1,0 +1,137 @@
+"""Metrics of every frame of an estimator, and their summaries."""
+
+import math
+import shutil
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import h5py
+import numpy as np
+
+from bids_dfc.dynamics import Dynamics, Stream
+from bids_dfc.io.derivatives import graph_files
+from bids_dfc.io.derivatives.dynamics_file import load, store_stream
+from bids_dfc.io.derivatives.writer import Writer
+from bids_dfc.io.regions import Regions
+from bids_dfc.measures import WHOLE_RUN
+from bids_dfc.pipeline.estimator import Estimator, excess_surrogates
+from bids_dfc.pipeline.run_job import RunJob, Series
+from bids_dfc.pipeline.steps import Step, Work
+from bids_dfc.pipeline.timeline import Timeline
+from bids_dfc.stats.excess import excess
+from bids_dfc.stats.surrogate_test import Exceedances
+
+MetricBlocks = Iterator[tuple[slice, dict[str, np.ndarray]]]
+
+
+class FrameMetrics(Work[RunJob]):
+    """Stores and summarises any metrics of an estimator's frames."""
+
+    def __init__(self, step: Step):
+        super().__init__(step)
+        self.estimator = Estimator.of(step.needs[0].step)
+
+    def thresholds(self, job: RunJob) -> tuple[float, ...]:
+        raise NotImplementedError
+
+    def measure(self, job: RunJob, regions: Regions, dynamics: Dynamics) -> MetricBlocks:
+        """Consecutive frames with each metric, as frames x thresholds [x regions]."""
+        raise NotImplementedError
+
+    def measure_nodal(self, job: RunJob, regions: Regions, dynamics: Dynamics) -> MetricBlocks:
+        """Those of regions alone, which a lean result leaves out. It must not need the input."""
+        return self.measure(job, regions, dynamics)
+
+    def constant_metrics(self, job: RunJob) -> list[str]:
+        """Those that are fixed by construction, and so are never tested."""
+        return []
+
+    def write(self, job: RunJob, out: Writer) -> None:
+        timeline = self.estimator.timeline(job)
+        metadata = {"ConstantMetrics": self.constant_metrics(job), **timeline.described()}
+        for series in job.series():
+            named = out.named(atlas=series.atlas).of(self.estimator.measure)
+            dynamics = job.dynamics(series.atlas)
+            with graph_files.new_metrics(named, metadata, job.settings.running.is_lean) as file:
+                names = self._store(job, series, dynamics, file)
+                columns = _summaries(file, names, timeline, series)
+                if job.settings.nulls.surrogates:
+                    columns |= self._against_null(job, series, timeline, columns, file, out)
+            named.table("graph", columns, metadata)
+            undefined = (columns["region"] == "n/a") & (columns["n_thresholds"] == 0)
+            if undefined.any() and timeline.frames.valid.any():
+                job.warn(
+                    f"At no threshold is {', '.join(dict.fromkeys(columns['metric'][undefined]))} "
+                    "defined in every window, so its summaries are n/a. Use denser --thresholds."
+                )
+
+    def _store(self, job: RunJob, series: Series, dynamics: Dynamics, file: h5py.File) -> list[str]:
+        """Returns the metrics' names, in the order of the table."""
+        graph_files.write_axes(file, dynamics, self.thresholds(job))
+        for frames, metrics in self.measure(job, series.regions, dynamics):
+            graph_files.write_frames(file, frames, metrics, len(dynamics.time))
+        return list(metrics)
+
+    def _against_null(
+        self,
+        job: RunJob,
+        series: Series,
+        timeline: Timeline,
+        observed: dict[str, np.ndarray],
+        file: h5py.File,
+        out: Writer,
+    ) -> dict[str, np.ndarray]:
+        """The columns ``pvariance`` and ``excess``. The file gets the excess of each threshold."""
+        estimator, names = self.estimator, list(dict.fromkeys(observed["metric"]))
+        fit, test = estimator.fit(job, series, timeline.frames), Exceedances(observed["variance"])
+        for null in self._measured(job, series, estimator.surrogate_streams(job, series, fit), out):
+            test.add(_summaries(null, names, timeline, series)["variance"])
+        columns = {"pvariance": test.p}
+        if excess_surrogates(estimator.step, job):
+            nulls = self._measured(job, series, estimator.excess_streams(job, series, fit), out)
+            columns["excess"] = _store_excess(file, nulls, names, timeline)
+        is_constant = np.isin(observed["metric"], self.constant_metrics(job))
+        return {name: np.where(is_constant, np.nan, values) for name, values in columns.items()}
+
+    def _measured(
+        self, job: RunJob, series: Series, streams: Iterable[Stream], out: Writer
+    ) -> Iterator[h5py.File]:
+        """Each surrogate takes the very path of the data, through scratch files."""
+        scratch = replace(out, folder=out.folder / "surrogate")
+        scratch.folder.mkdir()
+        for stream in streams:
+            with scratch.hdf5("dynamics", {}) as file:
+                for _ in store_stream(file, stream, series.regions.names, {}):
+                    pass
+            dynamics = load(scratch.path("dynamics.h5", {}), job.catalogue.remake)
+            with scratch.hdf5("graph", {}) as file:
+                self._store(job, series, dynamics, file)
+                yield file
+        shutil.rmtree(scratch.folder)
+
+
+def _summaries(
+    file: h5py.File, names: list[str], timeline: Timeline, series: Series
+) -> dict[str, np.ndarray]:
+    valid = timeline.frames.valid
+    masks = {WHOLE_RUN: np.ones(len(valid), bool), **timeline.masks}
+    summaries = {name: graph_files.summarise_metric(file[name], valid, masks) for name in names}
+    return graph_files.summary_columns(summaries, series.regions.names)
+
+
+def _store_excess(
+    file: h5py.File, nulls: Iterable[h5py.File], names: list[str], timeline: Timeline
+) -> np.ndarray:
+    """Returns its mean over thresholds, by metric, condition and region."""
+    valid, selections = timeline.frames.valid, timeline.selections()
+
+    def spread(source: h5py.File) -> np.ndarray:
+        own = [graph_files.threshold_variances(source[name], valid, selections) for name in names]
+        return np.concatenate(own, axis=2)
+
+    ends = np.cumsum([math.prod(file[name].shape[2:]) for name in names])
+    found = np.split(excess(spread(file), map(spread, nulls)), ends[:-1], axis=2)
+    for name, by_condition in zip(names, found, strict=True):
+        for label, values in zip(selections, by_condition, strict=True):
+            file[f"excess/{label}/{name}"] = values
+    return np.concatenate([graph_files.mean_excess(file, n, c) for n in names for c in selections])

@@ -1,0 +1,33 @@
+"""What every analysis of regions starts from: signals, their cleaning, and windows with masks."""
+
+from bids_dfc.pipeline.steps import Need, Step
+from bids_dfc.settings import Settings, options_of
+from bids_dfc.settings.design import Conditions, Masks, Windows
+from bids_dfc.settings.inputs import Cleaning, Regions, Timing
+
+EXTRACTION = "signals"
+"""The name of the first step."""
+MASK_OPTIONS = options_of(Conditions, Masks)
+WINDOW_OPTIONS = options_of(Windows)
+
+
+def cleaning_options(settings: Settings) -> set[str]:
+    """What cleaned signals depend on, whether they are regions or voxels."""
+    if settings.cleaning.regress_task == "none":
+        return options_of(Timing, Cleaning)
+    return options_of(Timing, Cleaning, Conditions)
+
+
+def cleaned_signals(settings: Settings, with_windows: bool = False) -> list[Need]:
+    """With the raw ones, from which surrogates and other cleanings are made."""
+    from bids_dfc.pipeline.preparation.step import Denoising, Extraction, WindowTable
+
+    options = options_of(Regions, Timing) - {"atlas_dir"} | {"fd_threshold", "confounds"}
+    raw = Step(EXTRACTION, Extraction, (), ["signals.h5"], options).output("signals.h5")
+    cleaning = Step("cleaning", Denoising, [raw], ["timeseries.tsv"], cleaning_options(settings))
+    needs = [raw, cleaning.output("timeseries.tsv")]
+    if with_windows:
+        options = WINDOW_OPTIONS | MASK_OPTIONS
+        windows = Step("windows", WindowTable, [raw], ["windows.tsv"], options, quick=True)
+        needs.append(windows.output("windows.tsv"))
+    return needs

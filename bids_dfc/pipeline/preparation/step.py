@@ -1,0 +1,114 @@
+"""Extracts and cleans a run's region signals, and writes its table of windows."""
+
+from typing import Any
+
+import numpy as np
+
+from bids_dfc.errors import DataError
+from bids_dfc.io.confounds import censoring
+from bids_dfc.io.derivatives.records import fingerprint
+from bids_dfc.io.derivatives.signals_file import StoredSignals, read_signals, write_signals
+from bids_dfc.io.derivatives.tsv import series_text
+from bids_dfc.io.derivatives.writer import Writer
+from bids_dfc.io.regions import Regions
+from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
+from bids_dfc.pipeline.timeline import build_timeline
+from bids_dfc.signals.arrays import zscore
+from bids_dfc.signals.windows import window_means
+
+
+class Extraction(Work[RunJob]):
+    def check(self, job: RunJob) -> None:
+        job.warn(*job.run.reader.regions(job.run, job.settings)[1])
+
+    def resolve(self, job: RunJob) -> dict[str, Any]:
+        """What must agree across subjects: an atlas's files, or of each one's own the labels."""
+        files = job.run.reader.region_files(job.run, job.settings)
+        atlases = {label: fingerprint(paths, label) for label, paths in files.items()}
+        for label, regions in job.run.reader.own_regions(job.run, job.settings).items():
+            atlases[label] = fingerprint((), label, regions.names, regions.networks)
+        return job.provenance(job.regions) | {"Atlases": atlases}
+
+    def memory_gb(self, job: RunJob) -> float:
+        reading = job.run.reader.memory_bytes(job.run, job.settings)
+        return BASE_MEMORY_GB + (reading + 16 * _n_values(job)) / GB
+
+    def disk_bytes(self, job: RunJob) -> int:
+        return 8 * _n_values(job)
+
+    def write(self, job: RunJob, out: Writer) -> None:
+        settings, about = job.settings, "Signals before cleaning."
+        censored = censoring(job.run, settings.cleaning, settings.timing.dummy_scans)
+        for atlas, extracted in job.run.reader.extract(
+            job.run, job.settings, censored.kept
+        ).items():
+            _uncovered(job, atlas, extracted.regions, zscore(extracted.signals))
+            with out.named(atlas=atlas).hdf5("signals", {"Description": about}) as file:
+                write_signals(
+                    file, StoredSignals(extracted, censored.kept, censored.displacement_mm)
+                )
+
+
+class Denoising(Work[RunJob]):
+    def check(self, job: RunJob) -> None:
+        job.warn_of_cleaning()
+
+    def resolve(self, job: RunJob) -> dict[str, Any]:
+        return job.cleaning()
+
+    def memory_gb(self, job: RunJob) -> float:
+        """For the copies that cleaning makes, and the text of the table."""
+        return BASE_MEMORY_GB + 120 * _n_values(job) / GB
+
+    def disk_bytes(self, job: RunJob) -> int:
+        return 18 * _n_values(job)
+
+    def write(self, job: RunJob, out: Writer) -> None:
+        for result in job.select("signals.h5"):
+            extracted, atlas = read_signals(result.path).extracted, result.entities["atlas"]
+            regions, cleaned = extracted.regions, job.cleaner().clean(extracted.signals)
+            if uncovered := _uncovered(job, atlas, regions, cleaned):
+                job.warn(
+                    f"{len(uncovered)} of the {len(regions)} regions of {atlas} hold no signal and "
+                    f"are n/a: {', '.join(uncovered[:5])}{', ...' * (len(uncovered) > 5)}."
+                )
+            about = {"AtlasSpace": regions.space, "UncoveredRegions": uncovered}
+            out.named(atlas=atlas).text(
+                "timeseries.tsv", series_text(cleaned, regions.names), about
+            )
+
+
+class WindowTable(Work[RunJob]):
+    def check(self, job: RunJob) -> None:
+        """It only raises: an empty mask is told by the analyses that use masks."""
+        build_timeline(job, job.windowing(), job.preparation().cleaner.kept)
+
+    def resolve(self, job: RunJob) -> dict[str, Any]:
+        return job.timing() | job.window_sizes()
+
+    def write(self, job: RunJob, out: Writer) -> None:
+        stored, windowing = read_signals(job.select("signals.h5")[0].path), job.windowing()
+        timeline = build_timeline(job, windowing, stored.kept)
+        motion = {"mean_fd": window_means(stored.displacement_mm, timeline.frames)}
+        masks = {f"cond_{label}": mask for label, mask in timeline.masks.items()}
+        out = out.described(timeline.described())
+        for atlas in job.regions:
+            out.named(atlas=atlas).table("windows", vars(timeline.frames) | motion | masks, {})
+
+
+def _n_values(job: RunJob) -> int:
+    return job.clock.n_volumes * sum(map(len, job.regions.values()))
+
+
+def _uncovered(job: RunJob, atlas: str, regions: Regions, signals: np.ndarray) -> list[str]:
+    uncovered = [regions.names[index] for index in np.flatnonzero(np.isnan(signals).all(axis=0))]
+    if len(regions) - len(uncovered) < 2:
+        raise DataError(
+            f"Fewer than two of the {len(regions)} regions of {atlas} hold a signal.",
+            "Check the file for constant or missing values."
+            if job.run.reader.has_regions
+            else "Check that the atlas is in the space of the data, and --min-coverage.",
+            job.run.path,
+        )
+    return uncovered

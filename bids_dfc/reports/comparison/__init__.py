@@ -1,1 +1,0 @@
-"""The page above the folders of several combinations of choices."""

@@ -1,0 +1,1 @@
+"""Models of recurring states, and the visits to them: arrays in, arrays out."""
