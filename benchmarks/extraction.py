@@ -72,14 +72,13 @@ def ours(root: Path, kind: str):
     import numpy as np
 
     from bids_dfc.io.discovery import discover
-    from bids_dfc.io.extraction import extract
     from bids_dfc.settings import build_settings
 
     atlas = atlas_of(root, kind)
     atlas.touch()  # or the repeats would find it read and resampled
     settings = build_settings({"atlas": atlas})
     (run,) = discover(root, settings).runs
-    return extract(run, settings, np.ones(N_VOLUMES, bool))[kind].signals
+    return run.reader.extract(run, settings, np.ones(N_VOLUMES, bool))[kind].signals
 
 
 def compare(root: Path, kind: str, peak_mb: float) -> list[Row]:

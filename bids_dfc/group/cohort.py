@@ -1,15 +1,17 @@
 """The jobs of the group level: one cohort, the study of them all, and a multiverse's comparison."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from bids_dfc.group.covariates import SESSION
+from bids_dfc.group.covariates import SESSION, Sources
 from bids_dfc.group.model import CohortModel
 from bids_dfc.group.results import Ledger
 from bids_dfc.io.derivatives.resolved import ResolvedRun
+from bids_dfc.io.derivatives.results import Results, typed_names
+from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.io.names import join_entities
 from bids_dfc.io.regions import Regions
 from bids_dfc.pipeline.job import Job, seeded_rng
@@ -84,3 +86,26 @@ class Comparison(GroupJob):
     @property
     def where(self) -> str:
         return "comparison"
+
+
+def gather_cohort(
+    level: GroupJob,
+    entities: dict[str, str],
+    results: Results,
+    sources: Sources,
+    left_out: Mapping[str, str],
+) -> Cohort:
+    """``level`` has every run, and ``left_out`` a reason for some. Raises if the model is wrong."""
+    runs = {name: level.runs[name] for name in sorted({result.run_name for result in results})}
+    signals = results.select("signals.h5")
+    return Cohort(
+        **vars(replace(level, entities=entities, results=results, runs=runs)),
+        model=CohortModel(level.settings.group, results, replace(sources, runs=[*runs.values()])),
+        regions=read_signals(signals[0].path).extracted.regions if signals else Regions.named(()),
+        left_out_runs={
+            name: (level.runs[name], reason)
+            for name, reason in left_out.items()
+            if level.runs[name].entities.get("task") == entities.get("task")
+        },
+        typed_names={key: typed_names(results, key) for key in ("cond", "contrast")},
+    )

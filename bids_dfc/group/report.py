@@ -3,38 +3,11 @@
 from collections.abc import Iterator
 
 from bids_dfc.io.derivatives.stored_tests import WILD
-from bids_dfc.reports.boilerplate.document import Methods, Reference
-from bids_dfc.reports.boilerplate.references import BENJAMINI1995
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.words import listed, span
 
-# fmt: off
-WINKLER2014 = Reference(
-    "Winkler, A. M. and Ridgway, G. R. and Webster, M. A. and Smith, S. M. and Nichols, T. E.",
-    2014, "Permutation inference for the general linear model",
-    "NeuroImage", "92", "381-397")
-ZALESKY2010 = Reference(
-    "Zalesky, A. and Fornito, A. and Bullmore, E. T.", 2010,
-    "Network-based statistic: identifying differences in brain networks",
-    "NeuroImage", "53", "1197-1207")
-WU1986 = Reference(
-    "Wu, C. F. J.", 1986,
-    "Jackknife, bootstrap and other resampling methods in regression analysis",
-    "Annals of Statistics", "14", "1261-1295")
-MACKINNON1985 = Reference(
-    "MacKinnon, J. G. and White, H.", 1985,
-    "Some heteroskedasticity-consistent covariance matrix estimators with improved finite sample "
-    "properties", "Journal of Econometrics", "29", "305-325")
-BELL2002 = Reference(
-    "Bell, R. M. and McCaffrey, D. F.", 2002,
-    "Bias reduction in standard errors for linear regression with multi-stage samples",
-    "Survey Methodology", "28", "169-181")
-CIRIC2017 = Reference(
-    "Ciric, R. and Wolf, D. H. and Power, J. D. and others", 2017,
-    "Benchmarking of participant-level confound regression strategies for the control of motion "
-    "artifact in studies of functional connectivity", "NeuroImage", "154", "174-187")
-# fmt: on
 _SHUFFLES = {"Freedman-Lane": "Freedman-Lane permutations"}
 
 
@@ -64,13 +37,13 @@ def _inference(source: GroupSource, methods: Methods) -> Iterator[str]:
         yield (
             f"Family-wise error within each test was controlled by the maximum {statistic} "
             f"statistic over {span(each.permutations for each in procedures)} {shuffles} "
-            f"{methods.cite(WINKLER2014)}; false discovery rates are also given "
-            f"{methods.cite(BENJAMINI1995)}."
+            f"{methods.cite('winkler2014')}; false discovery rates are also given "
+            f"{methods.cite('benjamini1995')}."
         )
     yield from _errors(source, methods, any(each.shuffling == WILD for each in procedures))
     if edges:
         yield (
-            f"Edges were also tested by the network-based statistic {methods.cite(ZALESKY2010)}, "
+            f"Edges were also tested by the network-based statistic {methods.cite('zalesky2010')}, "
             f"with components of edges at p below {settings['nbs_threshold']:g}, and by its "
             "threshold-free form."
         )
@@ -84,7 +57,7 @@ def _inference(source: GroupSource, methods: Methods) -> Iterator[str]:
     if source.select("table.tsv", desc="motion"):
         yield (
             "What remained of motion was assessed by correlating each feature with mean framewise "
-            f"displacement across participants {methods.cite(CIRIC2017)}."
+            f"displacement across participants {methods.cite('ciric2017')}."
         )
 
 
@@ -109,8 +82,8 @@ def _errors(source: GroupSource, methods: Methods, is_wild: bool) -> Iterator[st
     if joint := sorted({name for own in ran for name in own.get("FTests", ())}):
         yield f"Any difference among three levels or more was tested by F ({listed(joint)})."
     for kind, errors, freedom, work in (
-        ("HC2", "heteroskedasticity-consistent", "Satterthwaite's", MACKINNON1985),
-        ("CR2", "cluster-robust", "Bell and McCaffrey's", BELL2002),
+        ("HC2", "heteroskedasticity-consistent", "Satterthwaite's", "mackinnon1985"),
+        ("CR2", "cluster-robust", "Bell and McCaffrey's", "bell2002"),
     ):
         if names := sorted({n for own in ran for n in own.get("TestsByErrors", {}).get(kind, ())}):
             yield (
@@ -120,7 +93,7 @@ def _errors(source: GroupSource, methods: Methods, is_wild: bool) -> Iterator[st
     if is_wild:
         yield (
             "Wild sign flips gave one random sign to each independent unit's leverage-adjusted "
-            f"residuals under the null model {methods.cite(WU1986)}."
+            f"residuals under the null model {methods.cite('wu1986')}."
         )
 
 

@@ -50,6 +50,9 @@ def declared_feature(glossary: Glossary, result: Result) -> Feature:
     label = result.entities.get("stat") or result.ending.removesuffix(".tsv")
     feature = (summaries() | dict(glossary.measure(result).features)).get(label)
     stated = result.metadata["GroupFeature"]
+    if "Keys" in stated and not isinstance(feature, Table):
+        cause = f"This version of bids-dfc does not know the table {label} of this measure."
+        raise DataError(cause, "Use the version that made it.", result.path)
     feature = feature or Feature(label.replace("_", " "))
     return replace(feature, zero_is_null=stated["ZeroIsNull"], fisher_z=stated["FisherZ"])
 

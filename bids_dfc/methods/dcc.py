@@ -9,7 +9,7 @@ from bids_dfc.measures import Feature, Measure, summaries
 from bids_dfc.pipeline.declare import estimator_method
 from bids_dfc.pipeline.fit import Fit
 from bids_dfc.reports.blocks import Check
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.words import percentages, span, stated
 
@@ -39,18 +39,6 @@ DCC = Measure(
     caution="DCC at a volume rests on the volumes before it, so it trails a change of condition.",
 )
 _WHITE_UP_TO = 0.1
-# fmt: off
-ENGLE2002 = Reference(
-    "Engle, R.", 2002,
-    "Dynamic conditional correlation: a simple class of multivariate generalized autoregressive "
-    "conditional heteroskedasticity models",
-    "Journal of Business and Economic Statistics", "20", "339-350", "10.1198/073500102288618487")
-LINDQUIST2014 = Reference(
-    "Lindquist, M. A. and Xu, Y. and Nebel, M. B. and Caffo, B. S.", 2014,
-    "Evaluating dynamic bivariate correlations in resting-state fMRI: a comparison study and a new "
-    "approach",
-    "NeuroImage", "101", "531-546", "10.1016/j.neuroimage.2014.06.052")
-# fmt: on
 
 
 def _check(job: RunJob) -> None:
@@ -92,10 +80,10 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
         from bids_dfc.connectivity.dcc.whitening import MOST_LAGS
 
         yield (
-            f"For dynamic conditional correlation {methods.cite(ENGLE2002, LINDQUIST2014)}, each "
-            f"region's signal was whitened by an autoregression of up to {MOST_LAGS} lags, chosen "
-            "by BIC, and standardised by a GARCH(1,1) model. A DCC(1,1) model was then fitted to "
-            "each pair of regions by maximum likelihood."
+            f"For dynamic conditional correlation {methods.cite('engle2002', 'lindquist2014')}, "
+            f"each region's signal was whitened by an autoregression of up to {MOST_LAGS} lags, "
+            "chosen by BIC, and standardised by a GARCH(1,1) model. A DCC(1,1) model was then "
+            "fitted to each pair of regions by maximum likelihood."
         )
 
 

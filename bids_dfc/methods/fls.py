@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 from bids_dfc.measures import Measure, summaries
 from bids_dfc.pipeline.declare import estimator_method
 from bids_dfc.pipeline.fit import Fit
-from bids_dfc.reports.boilerplate.document import Methods, Reference
-from bids_dfc.reports.boilerplate.references import LIAO2014
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.words import span, stated
 from bids_dfc.settings import values as v
@@ -31,12 +30,6 @@ class FlsOptions(OptionGroup):
 
 
 FLS = Measure("fls", "Flexible least squares", "FLS coefficient", summaries(True), windowed=False)
-# fmt: off
-KALABA1989 = Reference(
-    "Kalaba, R. and Tesfatsion, L.", 1989,
-    "Time-varying linear regression via flexible least squares",
-    "Computers and Mathematics with Applications", "17", "1215-1245")
-# fmt: on
 
 
 def _check(job: RunJob) -> None:
@@ -62,7 +55,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
             mu += ", chosen per run by marginal likelihood"
         yield (
             "Coupling at each volume was estimated from z-scored signals by flexible least "
-            f"squares {methods.cite(KALABA1989, LIAO2014)} with a penalty of mu = {mu}, "
+            f"squares {methods.cite('kalaba1989', 'liao2014')} with a penalty of mu = {mu}, "
             "and averaged over both directions."
         )
 

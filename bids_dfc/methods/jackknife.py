@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from bids_dfc.measures import GRAPH, VARIABILITY, Measure, summaries
 from bids_dfc.pipeline.declare import estimator_method
 from bids_dfc.pipeline.fit import Fit
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 
 if TYPE_CHECKING:
@@ -23,20 +23,15 @@ _FEATURES = {
     stat: replace(summaries(zero_is_null=True)[stat], conditions_only=True)
     for stat in ("mean", "excess", "variance", "std", "pvariance")
 }
+_VARIABILITY = replace(VARIABILITY, values={"excess": _FEATURES["excess"]})
 JACKKNIFE = Measure(
     "jackknife",
     "Jackknife correlation",
     "z",
-    _FEATURES | {"variability": VARIABILITY, "graph": GRAPH},
+    _FEATURES | {"variability": _VARIABILITY, "graph": GRAPH},
     windowed=False,
     caution="Jackknife values are relative to the rest of their run: zero is the run's mean.",
 )
-# fmt: off
-THOMPSON2018 = Reference(
-    "Thompson, W. H. and Richter, C. G. and Plavén-Sigray, P. and Fransson, P.", 2018,
-    "Simulations to benchmark time-varying connectivity methods for fMRI",
-    "PLoS Computational Biology", "14", "e1006196", "10.1371/journal.pcbi.1006196")
-# fmt: on
 
 
 def _check(job: RunJob) -> None:
@@ -63,7 +58,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     if "jackknife" in source.steps:
         yield (
             "The jackknife correlation at each volume was minus the correlation over all other "
-            f"uncensored volumes, standardised over the run {methods.cite(THOMPSON2018)}."
+            f"uncensored volumes, standardised over the run {methods.cite('thompson2018')}."
         )
 
 

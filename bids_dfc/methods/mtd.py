@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from bids_dfc.measures import Measure, summaries
 from bids_dfc.pipeline.declare import estimator_method
 from bids_dfc.pipeline.fit import Fit
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 
 if TYPE_CHECKING:
@@ -26,13 +26,6 @@ MTD = Measure(
     summaries(zero_is_null=True),
     caution="MTD is a covariance: it grows with the signals' amplitude as with their coupling.",
 )
-# fmt: off
-SHINE2015 = Reference(
-    "Shine, J. M. and Koyejo, O. and Bell, P. T. and Gorgolewski, K. J. and Gilat, M. and "
-    "Poldrack, R. A.", 2015,
-    "Estimation of dynamic functional connectivity using Multiplication of Temporal Derivatives",
-    "NeuroImage", "122", "399-407", "10.1016/j.neuroimage.2015.07.064")
-# fmt: on
 
 
 def _estimable(job: RunJob, frames: Frames, kept: np.ndarray) -> np.ndarray:
@@ -50,7 +43,7 @@ def _fit(job: RunJob, series: Series, frames: Frames) -> Fit:
 def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     if "mtd" in source.steps:
         yield (
-            f"For the multiplication of temporal derivatives {methods.cite(SHINE2015)}, the "
+            f"For the multiplication of temporal derivatives {methods.cite('shine2015')}, the "
             "differences between consecutive uncensored volumes were divided by their standard "
             "deviation, multiplied between regions, and averaged in each window."
         )

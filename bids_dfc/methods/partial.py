@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from bids_dfc.measures import Measure, summaries
 from bids_dfc.pipeline.declare import estimator_method
 from bids_dfc.pipeline.fit import Fit
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 
 if TYPE_CHECKING:
@@ -24,12 +24,6 @@ PARTIAL = Measure(
     summaries(zero_is_null=True, fisher_z=True),
     caution="Partial correlations are shrunk towards zero, and the more so from fewer volumes.",
 )
-# fmt: off
-LEDOIT2004 = Reference(
-    "Ledoit, O. and Wolf, M.", 2004,
-    "A well-conditioned estimator for large-dimensional covariance matrices",
-    "Journal of Multivariate Analysis", "88", "365-411", "10.1016/S0047-259X(03)00096-4")
-# fmt: on
 
 
 def _check(job: RunJob) -> None:
@@ -57,7 +51,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
         yield (
             "Partial correlations were computed in each window from the inverse of the covariance "
             "of the standardised signals, shrunk towards the identity by an amount estimated in "
-            f"that window {methods.cite(LEDOIT2004)}."
+            f"that window {methods.cite('ledoit2004')}."
         )
 
 

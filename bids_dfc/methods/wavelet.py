@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from bids_dfc.measures import Measure, summaries
 from bids_dfc.pipeline.declare import estimator_method
 from bids_dfc.pipeline.fit import Fit
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.settings import values as v
 from bids_dfc.settings.option import OptionGroup, option
@@ -44,12 +44,6 @@ WAVELET = Measure(
     windowed=False,
     caution="Coherence has no sign, and is about 0.25 between unrelated signals.",
 )
-# fmt: off
-CHANG2010 = Reference(
-    "Chang, C. and Glover, G. H.", 2010,
-    "Time-frequency dynamics of resting-state brain connectivity measured with fMRI",
-    "NeuroImage", "50", "81-98")
-# fmt: on
 
 
 def _band(job: RunJob) -> Band:
@@ -101,7 +95,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     for result in source.select("dynamics.h5", meas="wavelet")[:1]:
         low, high = result.metadata["CoherenceBandHz"]
         yield (
-            f"Squared wavelet coherence {methods.cite(CHANG2010)} was computed with a Morlet "
+            f"Squared wavelet coherence {methods.cite('chang2010')} was computed with a Morlet "
             "wavelet (centre frequency 6) at four scales per octave, smoothed in time by a "
             "Gaussian as wide as the scale and across scales by a boxcar of one octave, and "
             f"averaged from {low:.3g} to {high:.3g} Hz. Volumes at which any of that band lay "

@@ -4,19 +4,10 @@ import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from bids_dfc.errors import (
-    Caution,
-    DataError,
-    Message,
-    NothingFoundError,
-    UsageError,
-    exit_status,
-)
-from bids_dfc.group.cohort import Cohort, Study
+from bids_dfc.errors import Caution, DataError, Message, NothingFoundError, UsageError, exit_status
+from bids_dfc.group.cohort import Cohort, GroupJob, Study, gather_cohort
 from bids_dfc.group.covariates import Sources, subject_list
-from bids_dfc.group.model import CohortModel
 from bids_dfc.group.steps import FINDINGS, shared_steps
 from bids_dfc.grouping import grouped
 from bids_dfc.interfaces.group import GroupNode
@@ -25,11 +16,9 @@ from bids_dfc.io.derivatives.files import writing_in
 from bids_dfc.io.derivatives.locks import locked
 from bids_dfc.io.derivatives.records import Record, differences, subject_records
 from bids_dfc.io.derivatives.resolved import ResolvedRun, resolved_runs
-from bids_dfc.io.derivatives.results import Result, Results, results_of, typed_names
-from bids_dfc.io.derivatives.signals_file import read_signals
+from bids_dfc.io.derivatives.results import Result, Results, results_of
 from bids_dfc.io.derivatives.staging import is_whole
 from bids_dfc.io.discovery import find_participants, phenotype_roots
-from bids_dfc.io.regions import Regions
 from bids_dfc.pipeline.steps import with_parents
 from bids_dfc.reports.words import counted, listed
 from bids_dfc.settings import Settings
@@ -65,59 +54,25 @@ class GroupLevel:
         self.messages: list[Message] = [Caution(str(output_dir), text) for text in warnings]
         used = [record for record in records if record.run_name not in left_out]
         results = _whole_results(output_dir, used, warnings)
-        self.cohorts = []
-        for entities, files in grouped(results, _cohort_of).items():
-            used_runs = {name: runs[name] for name in sorted({file.run_name for file in files})}
-            sources = Sources(
-                table, roots, list(used_runs.values()), settings[Phenotypes].missing_codes
-            )
-            signals, task = Results(files).select("signals.h5"), dict(entities).get("task")
-            cohort = Cohort(
-                **self._shared(used_runs),
-                entities=dict(entities),
-                results=Results(files),
-                model=CohortModel(settings.group, files, sources),
-                regions=read_signals(signals[0].path).extracted.regions
-                if signals
-                else Regions.named(()),
-                left_out_runs={
-                    name: (runs[name], reason)
-                    for name, reason in left_out.items()
-                    if runs[name].entities.get("task") == task
-                },
-                typed_names={key: typed_names(files, key) for key in ("cond", "contrast")},
-            )
-            self.cohorts.append(cohort)
-        self.jobs = self.all_jobs = [*map(self._checked_steps, self.cohorts), self._findings()]
-
-    def _checked_steps(self, cohort: Cohort) -> JobSteps:
-        declared = shared_steps(cohort)
-        for method in cohort.catalogue.methods:
-            declared += (
-                method.group_steps(cohort.settings, cohort.results) if method.group_steps else ()
-            )
-        steps = [
-            step
-            for step in with_parents(declared)
-            if step.is_last or any(need.step or cohort.needed(need) for need in step.needs)
-        ]
-        steps.sort(key=lambda step: step.is_last)
-        for step in steps:
-            step.work().check(checked := cohort.seen_by(step))
-            self.messages += checked.cautions
-        return JobSteps(cohort, steps, GroupNode)
-
-    def _findings(self) -> JobSteps:
-        runs = {name: run for cohort in self.cohorts for name, run in cohort.runs.items()}
-        cohorts = [replace(cohort, results=Results()) for cohort in self.cohorts]
-        return JobSteps(
-            Study(**self._shared(runs), cohorts=cohorts), [FINDINGS], GroupNode, gathers=True
+        level, sources = (
+            self._job(runs),
+            Sources(table, roots, (), settings[Phenotypes].missing_codes),
         )
+        self.cohorts = [
+            gather_cohort(level, dict(entities), Results(files), sources, left_out)
+            for entities, files in grouped(results, _cohort_of).items()
+        ]
+        self.jobs = self.all_jobs = study_jobs(level, self.cohorts, self.messages)
 
-    def _shared(self, runs: Mapping[str, ResolvedRun]) -> dict[str, Any]:
-        """The fields of any job of this level."""
-        folders = {"output_dir": self.output_dir, "folder": self._staged}
-        return {"catalogue": catalogue(), "settings": self.settings, "runs": runs, **folders}
+    def _job(self, runs: Mapping[str, ResolvedRun]) -> GroupJob:
+        """What all jobs of this level share."""
+        return GroupJob(
+            catalogue=catalogue(),
+            settings=self.settings,
+            output_dir=self.output_dir,
+            folder=self._staged,
+            runs=runs,
+        )
 
     def _place(self, output_dir: Path, settings: Settings, staging: str) -> None:
         self.output_dir, self.settings, name = output_dir, settings, settings.group.group_name
@@ -221,6 +176,32 @@ def _refuse_mixed_settings(records: Sequence[Record], output_dir: Path) -> None:
 
 def _cohort_of(result: Result) -> tuple[tuple[str, str], ...]:
     return tuple((k, v) for k, v in result.entities.items() if k in ("task", "atlas", "space"))
+
+
+def study_jobs(
+    level: GroupJob, cohorts: Sequence[Cohort], messages: list[Message]
+) -> list[JobSteps]:
+    """Each cohort's steps, checked, and then the findings. Warnings join the ``messages``."""
+    jobs = []
+    for cohort in cohorts:
+        declared = shared_steps(cohort)
+        for method in level.catalogue.methods:
+            declared += (
+                method.group_steps(level.settings, cohort.results) if method.group_steps else ()
+            )
+        steps = [
+            step
+            for step in sorted(with_parents(declared), key=lambda step: step.is_last)
+            if step.is_last or any(need.step or cohort.needed(need) for need in step.needs)
+        ]
+        for step in steps:
+            step.work().check(checked := cohort.seen_by(step))
+            messages += checked.cautions
+        jobs.append(JobSteps(cohort, steps, GroupNode))
+    runs = {name: run for cohort in cohorts for name, run in cohort.runs.items()}
+    without_files = [replace(cohort, results=Results()) for cohort in cohorts]
+    study = Study(**vars(replace(level, runs=runs)), cohorts=without_files)
+    return [*jobs, JobSteps(study, [FINDINGS], GroupNode, gathers=True)]
 
 
 def _recover(staged: Path, final: Path) -> None:

@@ -14,7 +14,7 @@ from bids_dfc.io.names import file_labels
 from bids_dfc.methods.graph.definitions import GraphOptions
 from bids_dfc.settings import build_settings
 from bids_dfc.settings.values import duration, integer
-from bids_dfc.workflows.registry import declared_options, merge_settings, option_groups
+from bids_dfc.workflows.registry import catalogue, declared_options, merge_settings
 from bids_dfc.workflows.registry.presets import PRESETS
 from tests.support import each, run_installed
 
@@ -64,7 +64,7 @@ def test_settings_read_back_as_they_are_saved(preset):
         for k, v in settings.plain(declared_options(), full_paths=True).items()
         if v is not None
     }
-    assert build_settings(saved, preset, option_groups()) == settings
+    assert build_settings(saved, preset, catalogue().option_groups) == settings
 
 
 @pytest.mark.parametrize(

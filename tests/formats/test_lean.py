@@ -13,7 +13,7 @@ import bids_dfc
 from bids_dfc.errors import DataError, WriteError
 from bids_dfc.io.derivatives.dynamics_file import open_hdf5
 from bids_dfc.io.derivatives.graph_files import metric_names, open_metrics
-from bids_dfc.workflows.registry import methods
+from bids_dfc.workflows.registry import catalogue, remake
 from tests.support import (
     blocks,
     each,
@@ -24,7 +24,7 @@ from tests.support import (
     write_tsv,
 )
 
-ESTIMATORS = [method.name for method in methods() if method.estimator]
+ESTIMATORS = [method.name for method in catalogue().methods if method.estimator]
 SMALL = ("--window", "20tr", "--metrics", "clustering", "nodal_degree", "--thresholds", 0.4, 0.6)
 LEAN = ("--store", "lean")
 
@@ -101,7 +101,7 @@ def test_every_estimators_frames_come_back_exactly(pair):
 def test_every_nodal_course_comes_back_exactly(pair):
     for path in each(pair[0].rglob("*_graph.h5")):
         lean = only(pair[1], path.name)
-        with h5py.File(path) as held, open_hdf5(lean) as kept, open_metrics(lean) as found:
+        with h5py.File(path) as held, open_hdf5(lean) as kept, open_metrics(lean, remake) as found:
             assert metric_names(found) == metric_names(held)
             for name in metric_names(held):
                 assert (name in kept) == (held[name].ndim == 2)
@@ -161,7 +161,10 @@ def test_one_edited_value_is_refused(lean_out):
 def test_other_thresholds_in_the_sidecar_are_refused(lean_out):
     path = only(lean_out, "*meas-correlation_graph.json")
     path.write_text(path.read_text().replace("0.6", "0.7"))
-    with pytest.raises(DataError, match="no longer give"), open_metrics(path.with_suffix(".h5")):
+    with (
+        pytest.raises(DataError, match="no longer give"),
+        open_metrics(path.with_suffix(".h5"), remake),
+    ):
         pass
 
 

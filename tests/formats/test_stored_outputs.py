@@ -10,6 +10,7 @@ import pytest
 import bids_dfc
 from bids_dfc.io.derivatives.graph_files import metric_names, open_metrics
 from bids_dfc.version import NEWEST_FORMAT
+from bids_dfc.workflows.registry import remake
 from tests.formats.make_fixture import OPTIONS, options_of
 from tests.support import each, only, read_relmat, read_tsv, result_bytes
 
@@ -40,7 +41,7 @@ def test_the_lean_archive_gives_what_the_full_one_holds(tmp_path):
         found = bids_dfc.load(lean / path.name).values[:]
         np.testing.assert_allclose(found, bids_dfc.load(path).values[:], atol=1e-6)
     for path in each(full.glob("*_graph.h5")):
-        with open_metrics(path) as held, open_metrics(lean / path.name) as found:
+        with open_metrics(path, remake) as held, open_metrics(lean / path.name, remake) as found:
             for name in each(metric_names(held)):
                 np.testing.assert_allclose(found[name], held[name], atol=1e-5)
 

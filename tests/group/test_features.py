@@ -8,17 +8,19 @@ from scipy import stats
 from statsmodels.stats.oneway import anova_oneway
 
 from bids_dfc.errors import DataError, exit_status
-from bids_dfc.group.cohort import gather_cohort
+from bids_dfc.group.cohort import GroupJob, gather_cohort
+from bids_dfc.group.covariates import Sources
 from bids_dfc.io.derivatives.records import Record
 from bids_dfc.io.derivatives.resolved import resolved_runs
-from bids_dfc.io.derivatives.results import result_at
+from bids_dfc.io.derivatives.results import Results, result_at
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.regions import Regions
-from bids_dfc.measures import Feature
+from bids_dfc.measures import NETWORK, REGION, WITH_MAX_T, Element, Feature, Measure, Table
+from bids_dfc.pipeline.catalogue import Method
 from bids_dfc.settings.running import Running
 from bids_dfc.workflows.execution import execute
-from bids_dfc.workflows.group import _checked_steps
-from bids_dfc.workflows.registry import merge_settings
+from bids_dfc.workflows.group import study_jobs
+from bids_dfc.workflows.registry import catalogue, merge_settings
 from tests.support import only, read_relmat, read_tsv, write_tsv
 
 N_SUBJECTS = 8
@@ -38,16 +40,26 @@ def feature(**declared):
     return Feature("new", **declared).sidecar()
 
 
-def infer(root, participants=None, **options):
-    results = [result_at(path) for path in sorted((root / "runs").glob("*.tsv"))]
-    settings, folder = merge_settings(options), root / "group"
-    records = [Record(own.run_entities, "new", {}, {}) for own in results]
-    runs = resolved_runs(root, records)
-    cohort = gather_cohort({"task": "t"}, results, settings, root, folder, participants, runs, {})
+def declare(keys, value, element, **declared):
+    return Table("new", keys=keys, values={value: Feature(value)}, elements=(element,), **declared)
+
+
+def infer(root, participants=None, tables=(), **options):
+    """``tables`` are the declarations of the measure ``new``, by their suffix."""
+    results = Results(result_at(path) for path in sorted((root / "runs").glob("*.tsv")))
+    method = Method(measures=[Measure("new", "New", "units", dict(tables))])
+    level = GroupJob(
+        catalogue=replace(catalogue(), methods=[*catalogue().methods, method]),
+        settings=merge_settings(options),
+        output_dir=root,
+        folder=root / "group",
+        runs=resolved_runs(root, [Record(own.run_entities, "new", {}, {}) for own in results]),
+    )
+    cohort = gather_cohort(level, {"task": "t"}, results, Sources(participants, (), ()), {})
     cohort = replace(cohort, regions=Regions(NAMES, ("A", "A", "B", ""), np.zeros((4, 3))))
-    problems = execute("Test", [_checked_steps(cohort)], Running(nprocs=1))
-    assert not exit_status(problems), problems
-    return folder, [problem.text for problem in problems]
+    messages = execute("Test", study_jobs(level, [cohort], []), Running(nprocs=1))
+    assert not exit_status(messages), messages
+    return level.folder, [message.text for message in messages]
 
 
 def test_a_directed_matrix_keeps_its_direction_and_entities(writers, tmp_path):
@@ -72,7 +84,9 @@ def test_a_directed_matrix_keeps_its_direction_and_entities(writers, tmp_path):
 def test_regions_get_max_t_within_each_contrast_and_rows_are_matched_by_key(writers, tmp_path):
     rng = np.random.default_rng(1)
     values = rng.normal(0.7, size=(N_SUBJECTS, 2, 4))
-    declared = feature(zero_is_null=True, keys=("region", "contrast"), values=("effect",))
+    declared = declare(
+        ("region", "contrast"), "effect", REGION, zero_is_null=True, corrections=WITH_MAX_T
+    )
     for index, out in enumerate(writers):
         rows = rng.permutation(8 if index else 4)  # the first subject lacks contrast b
         columns = {
@@ -80,8 +94,13 @@ def test_regions_get_max_t_within_each_contrast_and_rows_are_matched_by_key(writ
             "contrast": np.repeat(["a", "b"], 4)[rows],
             "effect": values[index].ravel()[rows],
         }
-        out.table("regions", columns, declared)
-    table = read_tsv(only(infer(tmp_path)[0], "task-t_meas-new_desc-regions_table.tsv"))
+        out.table("regions", columns, declared.sidecar())
+    table = read_tsv(
+        only(
+            infer(tmp_path, tables={"regions": declared})[0],
+            "task-t_meas-new_desc-regions_table.tsv",
+        )
+    )
     table = table.set_index(["test", "contrast", "region"]).sort_index()
     written = ["'=left", *NAMES[1:]]
     for contrast, own in (("a", values[:, 0]), ("b", values[1:, 1])):
@@ -96,11 +115,13 @@ def test_regions_get_max_t_within_each_contrast_and_rows_are_matched_by_key(writ
 
 def test_default_tests_of_a_factor_with_three_numbered_levels(writers, tmp_path):
     values, site = np.random.default_rng(2).random(N_SUBJECTS), np.resize([10, 2, 1], N_SUBJECTS)
-    declared = feature(zero_is_null=False, keys=("state",), values=("value",))
+    declared = declare(("state",), "value", Element("state", ("state",)))
     for out, value in zip(writers, values, strict=True):
-        out.table("other", {"state": ["x"], "value": [value]}, declared)
+        out.table("other", {"state": ["x"], "value": [value]}, declared.sidecar())
     people = write_tsv(tmp_path / "p.tsv", {"participant_id": range(8), "Site": site})
-    folder, _ = infer(tmp_path, people, group_model="~ C(site)", resampling="flip")
+    folder, _ = infer(
+        tmp_path, people, {"other": declared}, group_model="~ C(site)", resampling="flip"
+    )
     table = read_tsv(only(folder, "*desc-other_table.tsv")).set_index("test")
     means = {level: values[site == level].mean() for level in site}
     assert table.effect.drop("site").to_dict() == pytest.approx(
@@ -150,10 +171,13 @@ def test_skew_and_pooled_variances_are_warned_of(tmp_path, resampling, told):
 
 
 def test_the_whole_brains_row_is_corrected_alone(writers, tmp_path):
-    declared = feature(zero_is_null=True, keys=("network",), values=("value",))
+    declared = declare(("network",), "value", NETWORK, zero_is_null=True)
     for index, out in enumerate(writers):
         values = np.random.default_rng(index).normal([2, 0, 0])
-        out.table("other", {"network": [None, "A", "B"], "value": values}, declared)
-    table = read_tsv(only(infer(tmp_path)[0], "*desc-other_table.tsv")).query("test == 'intercept'")
+        out.table("other", {"network": [None, "A", "B"], "value": values}, declared.sidecar())
+    with pytest.raises(DataError, match="does not know the table other"):
+        infer(tmp_path)
+    folder, _ = infer(tmp_path, tables={"other": declared})
+    table = read_tsv(only(folder, "*desc-other_table.tsv")).query("test == 'intercept'")
     expected = [table.p.iloc[0], *stats.false_discovery_control(table.p[1:])]
     np.testing.assert_allclose(table.pfdr, expected)

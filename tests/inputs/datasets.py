@@ -1,6 +1,7 @@
 """Small simulated datasets in the shapes that real pipelines write."""
 
 import json
+from functools import partial
 
 import nibabel as nib
 import numpy as np
@@ -8,7 +9,8 @@ from nibabel import cifti2
 
 from bids_dfc.io.confounds import prepare
 from bids_dfc.io.discovery import discover
-from bids_dfc.io.extraction import extract
+from bids_dfc.io.readers import data_extension, reader_of
+from bids_dfc.io.series.layout import Hints, settle_layout
 from bids_dfc.settings import build_settings
 from tests.support import write_tsv
 
@@ -111,4 +113,13 @@ def prepared(root, **options):
 def extracted(root, **options):
     """The one run's signals before cleaning, by atlas label."""
     run, settings = the_run(root, **options), build_settings(options)
-    return extract(run, settings, prepare(run, settings).cleaner.kept)
+    return run.reader.extract(run, settings, prepare(run, settings).cleaner.kept)
+
+
+def region_warnings(run, settings):
+    return list(dict.fromkeys(run.reader.regions(run, settings)[1]))
+
+
+def layout_of(path):
+    read = partial(reader_of(data_extension(path.name)).block, path, None)
+    return settle_layout(path, read, Hints())[0]

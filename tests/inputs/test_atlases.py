@@ -17,7 +17,6 @@ from scipy.ndimage import center_of_mass
 from bids_dfc.cli.atlas import main
 from bids_dfc.errors import DataError, UsageError
 from bids_dfc.io.atlases import catalogue, download
-from bids_dfc.io.extraction import region_sets, region_warnings
 from bids_dfc.settings import build_settings
 from tests.inputs.datasets import (
     AFFINE,
@@ -26,6 +25,7 @@ from tests.inputs.datasets import (
     add_run,
     bold_data,
     put,
+    region_warnings,
     save_atlas,
     save_image,
     the_run,
@@ -42,7 +42,7 @@ def regions_of(tmp_path, monkeypatch):
     def load(space=SPACE, **options):
         path = add_run(tmp_path / space, ending=f"space-{space}_bold.nii.gz")
         save_image(path, nib.load(path).get_fdata(), np.diag([3, 3, 3, 1]) @ AFFINE)  # wider
-        (regions,) = region_sets(the_run(tmp_path / space), build_settings(options)).values()
+        (regions,) = the_run(tmp_path / space).regions(build_settings(options)).values()
         return regions
 
     return load

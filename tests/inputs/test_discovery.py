@@ -5,7 +5,7 @@ import os
 import nibabel as nib
 import pytest
 
-from bids_dfc.errors import NothingFoundError, UsageError
+from bids_dfc.errors import Caution, NothingFoundError, UsageError
 from bids_dfc.io.discovery import find_participants
 from tests.inputs.datasets import (
     BOLD,
@@ -149,7 +149,7 @@ def test_selection(tmp_path):
     assert the_run(tmp_path, run_index=1).entities["ses"] == "x"
     assert the_run(tmp_path, session_label="y").name == the_run(tmp_path, task_label="b").name
     (warning,) = found(tmp_path, task_label=["a", "c"]).problems
-    assert (warning.text, warning.exit_status) == ("--task-label c matches no run.", 0)
+    assert (warning.text, type(warning)) == ("--task-label c matches no run.", Caution)
     with pytest.raises(NothingFoundError, match=r"no sub-1\. The labels are: 01, 02"):
         found(tmp_path, participant_label="1")
     with pytest.raises(NothingFoundError, match="task a, b"):

@@ -9,7 +9,7 @@ from nibabel import cifti2
 from nibabel.affines import from_matvec
 
 from bids_dfc.errors import DataError
-from bids_dfc.io.extraction import pooling, region_warnings
+from bids_dfc.io.extraction import pooling
 from bids_dfc.io.images import cifti, read_grid, read_on_grid, stream_volumes
 from bids_dfc.settings import build_settings
 from tests.inputs.datasets import (
@@ -23,6 +23,7 @@ from tests.inputs.datasets import (
     extracted,
     parcel_means,
     put,
+    region_warnings,
     save_atlas,
     save_cifti,
     save_image,

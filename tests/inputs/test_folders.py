@@ -5,7 +5,7 @@ import shlex
 import numpy as np
 import pytest
 
-from bids_dfc.errors import NothingFoundError, UsageError
+from bids_dfc.errors import Caution, NothingFoundError, UsageError
 from bids_dfc.io.discovery import find_participants
 from tests.inputs.datasets import (
     LABELS,
@@ -215,7 +215,7 @@ def test_a_near_miss_is_named(tmp_path, path, reason):
     write_tsv(tmp_path / path, FRAME)
     result = found(tmp_path)
     (problem,) = (own for own in result.problems if own.where == str(tmp_path / path))
-    assert reason in problem.text and not problem.exit_status and len(result.runs) == 1
+    assert reason in problem.text and isinstance(problem, Caution) and len(result.runs) == 1
 
 
 def test_the_by_products_of_a_run_and_other_tasks_are_not_named(tmp_path):

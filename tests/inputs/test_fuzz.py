@@ -11,7 +11,6 @@ from bids_dfc.io.condition_masks import read_condition_masks
 from bids_dfc.io.confounds.columns import read_confounds
 from bids_dfc.io.events import read_events
 from bids_dfc.io.runs import Run
-from bids_dfc.io.series.layout import Hints, read_signals, settle_layout
 from bids_dfc.io.series.naming import name_regions
 from bids_dfc.io.tables import read_matrix, read_participants
 from bids_dfc.io.tables.phenotypes import read_column
@@ -20,7 +19,7 @@ from bids_dfc.settings.contrasts import checked_contrast
 from bids_dfc.signals.clock import Clock
 from bids_dfc.stats.group.formula import parse_formula
 from bids_dfc.stats.group.hypotheses import parse_hypothesis
-from tests.inputs.datasets import found, put, write_tsv
+from tests.inputs.datasets import found, layout_of, put, write_tsv
 from tests.inputs.test_series import FRAME
 
 N_DRAWS = 400
@@ -73,8 +72,8 @@ def phenotypes(path):
 
 
 def series(path):
-    layout, _ = settle_layout(path, Hints())
-    assert read_signals(path, layout).shape[1] == len(name_regions(layout, False)[0])
+    layout = layout_of(path)
+    assert layout.signals().shape[1] == len(name_regions(layout, False)[0])
 
 
 TABLES = {

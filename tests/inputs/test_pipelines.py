@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from nibabel import cifti2
 
-from bids_dfc.errors import DataError, NothingFoundError
-from bids_dfc.io.extraction import region_warnings
+from bids_dfc.errors import Caution, DataError, NothingFoundError
 from bids_dfc.io.images import zeroed
 from bids_dfc.methods.maps.voxel_signals import varying_voxels
 from bids_dfc.settings import build_settings
@@ -22,6 +21,7 @@ from tests.inputs.datasets import (
     found,
     prepared,
     put,
+    region_warnings,
     save_atlas,
     save_cifti,
     save_image,
@@ -64,7 +64,7 @@ def test_spike_regressors_censor_and_a_pattern_may_match_nothing(tmp_path):
     assert prepared(tmp_path, **options).confound_names == MOTION
     assert not found(tmp_path, confounds="motion_outlier*").problems
     (warning,) = found(tmp_path, confounds="motion_outleir*").problems
-    assert "matches no column" in warning.text and not warning.exit_status
+    assert "matches no column" in warning.text and isinstance(warning, Caution)
 
 
 def test_minimal_fmriprep_names_the_level(tmp_path):

@@ -11,7 +11,6 @@ from scipy.io import savemat
 
 from bids_dfc.errors import DataError
 from bids_dfc.io.events import read_events
-from bids_dfc.io.extraction import region_files, region_sets
 from bids_dfc.settings import build_settings
 from tests.inputs.datasets import (
     SPACE,
@@ -215,9 +214,11 @@ def test_labels_join_by_name_or_by_index_never_by_accident(tmp_path):
 )
 def test_real_datasets_describe_their_regions(real_data, name, subject, label, network, x):
     run, settings = found(real_data / name, participant_label=subject).runs[0], build_settings({})
-    regions = region_sets(run, settings)[label]
+    regions = run.regions(settings)[label]
     np.testing.assert_equal((regions.networks[0], regions.centroids_mm[0, 0]), (network, x))
-    assert list(region_files(run, settings).values()) == [[real_data / name / "regions.tsv"]]
+    assert list(run.reader.region_files(run, settings).values()) == [
+        [real_data / name / "regions.tsv"]
+    ]
 
 
 OUTLIERS = np.isin(np.arange(30), [0, 11, 12, 29])
@@ -264,7 +265,7 @@ def test_xcp_d_images_serve_other_atlases(tmp_path):
     path, data = xcp_d(tmp_path / "in"), bold_data(30)
     name = f"sub-01_task-a_run-1_space-{SPACE}_desc-denoised_bold.nii.gz"
     save_image(path.with_name(name), data[..., ~OUTLIERS])
-    assert the_run(tmp_path / "in").kind == the_run(tmp_path / "in", atlas="a").kind == "series"
+    assert all(the_run(tmp_path / "in", **each).reader.has_regions for each in ({}, {"atlas": "a"}))
     signals = extracted(tmp_path / "in", atlas=save_atlas(tmp_path))["Bars"].signals
     np.testing.assert_allclose(signals, np.where(OUTLIERS[:, None], np.nan, parcel_means(data)))
 

@@ -13,9 +13,8 @@ from bids_dfc.errors import DataError
 from bids_dfc.io.atlases.files import read_spheres
 from bids_dfc.io.atlases.labels import read_labels
 from bids_dfc.io.condition_masks import read_condition_masks
-from bids_dfc.io.series.layout import Hints, read_signals, settle_layout
 from bids_dfc.io.tables import read_json, read_matrix, read_participants, read_table
-from tests.inputs.datasets import put
+from tests.inputs.datasets import layout_of, put
 from tests.support import each
 
 EVENTS = "onset\tduration\ttrial_type\n1.5\t2\tHäuser\n10.25\tn/a\tNone\n20\t0\t01\n"
@@ -78,8 +77,8 @@ def spheres(path):
 
 
 def series(path):
-    layout, _ = settle_layout(path, Hints())
-    return layout.names, read_signals(path, layout)
+    layout = layout_of(path)
+    return layout.names, layout.signals()
 
 
 TABLES = {

@@ -3,11 +3,11 @@
 import nibabel as nib
 import numpy as np
 import pytest
-from bids_dfc.methods.common import progress
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bids_dfc.io.coarsening import coarsen
 from bids_dfc.io.images import Grid
+from bids_dfc.pipeline import progress
 from tests.maps.images import AFFINE, at, motion, noise, read, save, sidecar, write_run
 from tests.support import each, only, reference, result_bytes
 

@@ -5,14 +5,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bids_dfc
-from bids_dfc.workflows.registry import analyses
+from bids_dfc.workflows.registry import catalogue
 from tests.support import blocks, each, only, read_relmat, write_series_dataset, write_tsv
 
 N_VOLUMES, N_REGIONS, MISSING = 160, 7, 2
 CENSORED = [0, 31, 32, 90, 159]
 ORDER = np.array([3, 0, 6, 2, 5, 1, 4])
 NAMES = np.array([f"r{index}" for index in range(N_REGIONS)])
-ESTIMATORS = {name: (name,) for name, method in analyses().items() if method.estimator}
+ESTIMATORS = {name: (name,) for name, method in catalogue().analyses.items() if method.estimator}
 ESTIMATORS["edge"] = ("edge", "--save-edge-series")
 ESTIMATORS["deconvolved"] = ("granger", "--deconvolve", "blind")
 

@@ -10,7 +10,7 @@ import pytest
 
 import bids_dfc
 from bids_dfc.errors import UsageError
-from bids_dfc.pipeline.preparation import step as preparation
+from bids_dfc.io.readers.series import SeriesReader
 from tests.support import (
     blocks,
     each,
@@ -53,9 +53,11 @@ def copy(study, tmp_path):
 @pytest.fixture
 def readings(monkeypatch):
     """The runs whose data were read."""
-    read, extract = [], preparation.extract
+    read, extract = [], SeriesReader.extract
     monkeypatch.setattr(
-        preparation, "extract", lambda run, *rest: read.append(run.name) or extract(run, *rest)
+        SeriesReader,
+        "extract",
+        lambda self, run, *rest: read.append(run.name) or extract(self, run, *rest),
     )
     return read
 

@@ -5,13 +5,14 @@ import shutil
 import tarfile
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
 import bids_dfc
-from bids_dfc.group.wording import sample_size
-from bids_dfc.reports.group.findings import Findings
+from bids_dfc.group.wording import Point, sample_size
+from bids_dfc.io.derivatives.findings_file import Findings
+from bids_dfc.reports.group.findings import answers_of, results_draft
+from bids_dfc.stats.group.subjects import Row
 from bids_dfc.stats.study import family_p, study_p
 from tests.reports.cohort import CONDITION, NETWORKS, REGIONS
 from tests.support import (
@@ -222,11 +223,11 @@ def test_metric_courses_are_drawn_by_group(study, dfc):
 
 
 def test_the_draft_keeps_the_warnings_of_null_results(study):
-    findings = Findings(study[0] / "group" / "main")
-    for answer, paragraph in each(zip(findings.answers, findings.draft()[1:], strict=True)):
-        assert all(text in paragraph for text in set(answer.leading()["warnings"]) - {"n/a"})
-    nulls = pd.concat(answer.leading() for answer in findings.answers).query("verdict == 'null'")
-    assert set(nulls["warnings"]) - {"n/a"}
+    findings = Findings.read(study[0] / "group" / "main")
+    answers = answers_of(findings)
+    for answer, paragraph in each(zip(answers, results_draft(findings)[1:], strict=True)):
+        assert all(row.warnings in paragraph for row in answer.leading())
+    assert any(row.warnings for a in answers for row in a.leading() if row.verdict == "null")
 
 
 def test_what_only_restates_or_is_static_is_labelled_so(study):
@@ -259,7 +260,7 @@ def test_three_subjects_make_no_finding_however_alike(dfc, tmp_path):
 
 def test_scans_and_relatives_are_not_counted_as_participants():
     points = [
-        {"participant_id": n // 2, "unit": n // 4, "cell": f"site {1 + n // 8}"} for n in range(12)
+        Point(Row(str(n // 2)), 0.0, n // 4, {"site": str(1 + n // 8)}, (), None) for n in range(12)
     ]
     said = "n = 12 scans (site 1: 8; site 2: 4) of 6 participants in 3 independent units"
     assert sample_size(points) == said

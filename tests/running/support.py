@@ -128,7 +128,7 @@ def chain(folder, label, *notes):
     steps = [notes[0]]
     for note in notes[1:]:
         steps.append(replace(note, needs=[steps[-1].output("note.txt")]))
-    return JobSteps(NoteJob(label, folder), steps, NoteNode)
+    return JobSteps(NoteJob(label, folder, catalogue=None), steps, NoteNode)
 
 
 class NoteNode(StepNode):
@@ -146,4 +146,4 @@ class NoteNode(StepNode):
         (job.folder / f"{job.label}.{self.step.name}").write_text(
             f"{start} {time.time()} {job.threads}"
         )
-        return [], []
+        return []

@@ -9,8 +9,8 @@ import sys
 import time
 
 import pytest
-from bids_dfc.methods.window.step import Correlation
 
+from bids_dfc.pipeline.estimator import Estimator
 from tests.running.support import (
     WINDOWS,
     Forked,
@@ -70,7 +70,7 @@ def test_the_group_level_refuses_a_step_that_was_killed_as_its_files_moved(dfc, 
 
 
 def test_a_killed_worker_costs_only_its_run(dfc, study, out, fresh, monkeypatch):
-    fit = Correlation.fit
+    fit = Estimator._write_atlas
 
     def fatal(self, job, *arguments):
         if job.run.entities["sub"] == "01":
@@ -79,7 +79,7 @@ def test_a_killed_worker_costs_only_its_run(dfc, study, out, fresh, monkeypatch)
 
     expected = fresh()
     with monkeypatch.context() as patch:
-        patch.setattr(Correlation, "fit", fatal)
+        patch.setattr(Estimator, "_write_atlas", fatal)
         finished = dfc(study, out, "participant", *WINDOWS, "--nprocs", 2)
     assert finished.status == 65 and "for want of memory" in finished.stderr
     assert "1 runs finished" in finished.stdout and "1 failed: sub-01" in finished.stdout
@@ -101,7 +101,7 @@ def test_no_worker_outlives_its_parent(study, out, tmp_path, monkeypatch, number
     scratch = tmp_path / "scratch"
     scratch.mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(scratch))
-    monkeypatch.setattr(Correlation, "fit", slow)
+    monkeypatch.setattr(Estimator, "_write_atlas", slow)
     job = Forked(run)
     wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
     os.kill(job.process.pid, number)

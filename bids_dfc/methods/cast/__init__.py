@@ -5,9 +5,7 @@ from bids_dfc.methods import gppi
 from bids_dfc.methods.cast.definitions import CAST, CastGroupOptions, CastOptions
 from bids_dfc.methods.gppi.definitions import MODEL_OPTIONS
 from bids_dfc.pipeline.catalogue import Catalogue, Method
-from bids_dfc.pipeline.preparation import (
-    cleaned_signals,
-)
+from bids_dfc.pipeline.preparation import cleaned_signals
 from bids_dfc.pipeline.steps import Need, Step
 from bids_dfc.settings import Settings
 

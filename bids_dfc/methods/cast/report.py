@@ -3,25 +3,18 @@
 from collections.abc import Iterator
 
 from bids_dfc.reports.blocks import Check
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.boilerplate.sentences import TOLERATED, if_table
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.source import Source
 from bids_dfc.reports.words import listed, percentages, span, stated
 
-# fmt: off
-CHANG2024 = Reference(
-    "Chang, X. and Yang, Z.-H. and Yan, W. and Liu, Z.-T. and Luo, C. and Yao, D.-Z.", 2024,
-    "A new model for dynamic mapping of effective connectivity in task fMRI",
-    "Brain Research Bulletin", "", "110938", "10.1016/j.brainresbull.2024.110938")
-# fmt: on
-
 
 def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     if results := source.select("dynamics.h5", meas="cast"):
         yield (
-            f"For CAST {methods.cite(CHANG2024)}, that model was fitted in rectangular windows "
+            f"For CAST {methods.cite('chang2024')}, that model was fitted in rectangular windows "
             f"of {span(stated(results, 'WindowVolumes'))} volumes; "
             f"{span(stated(results, 'KeptWindows'))} of {span(stated(results, 'Windows'))} windows "
             "per run could be fitted."
@@ -42,7 +35,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
 def _behaviour(source: GroupSource, methods: Methods) -> Iterator[str]:
     if source.select("table.tsv", desc="representation"):
         scores = listed(source.settings["behaviour"])
-        yield f"The models' features were correlated with {scores} {methods.cite(CHANG2024)}."
+        yield f"The models' features were correlated with {scores} {methods.cite('chang2024')}."
 
 
 def _noise_rate(title: str, source: Source) -> Iterator[Check]:
@@ -70,7 +63,7 @@ REPORT = Report(
         if_table(
             "consistency",
             "CAST's pattern consistency was compared with four other models",
-            CHANG2024,
+            "chang2024",
         ),
         ("Further group analyses", _behaviour),
     ],

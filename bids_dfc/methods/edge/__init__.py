@@ -4,9 +4,7 @@ from bids_dfc.io.derivatives.results import Results
 from bids_dfc.methods.edge.definitions import ACTIVITY, EDGE, EdgeOptions
 from bids_dfc.pipeline.catalogue import Catalogue, Method
 from bids_dfc.pipeline.declare import estimator_step
-from bids_dfc.pipeline.preparation import (
-    cleaned_signals,
-)
+from bids_dfc.pipeline.preparation import cleaned_signals
 from bids_dfc.pipeline.steps import Need, Step
 from bids_dfc.settings import Settings, options_of
 from bids_dfc.settings.design import Conditions, Model

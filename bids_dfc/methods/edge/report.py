@@ -2,25 +2,11 @@
 
 from collections.abc import Iterator
 
-from bids_dfc.reports.boilerplate.document import Methods, Reference
-from bids_dfc.reports.boilerplate.references import JONES2024
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.boilerplate.sentences import OPTIMISTIC, contrasts_sentence, if_table
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.source import Source
 from bids_dfc.reports.words import listed
-
-# fmt: off
-ESTERMAN2013 = Reference(
-    "Esterman, M. and Noonan, S. K. and Rosenberg, M. and DeGutis, J.", 2013,
-    "In the zone or zoning out? Tracking behavioral and neural fluctuations during sustained "
-    "attention",
-    "Cerebral Cortex", "23", "2712-2723")
-FASKOWITZ2020 = Reference(
-    "Faskowitz, J. and Esfahlani, F. Z. and Jo, Y. and Sporns, O. and Betzel, R. F.", 2020,
-    "Edge-centric functional network representations of human cerebral cortex reveal "
-    "overlapping system-level architecture",
-    "Nature Neuroscience", "23", "1644-1654")
-# fmt: on
 
 
 def _sentences(source: Source, methods: Methods) -> Iterator[str]:
@@ -31,8 +17,8 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     noise = "AR(1) errors" if settings["noise_model"] == "ar1" else "ordinary least squares"
     yield (
         "Edge time series, the products of two regions' z-scored signals "
-        f"{methods.cite(FASKOWITZ2020)}, were modelled by the events convolved with SPM's "
-        f"haemodynamic response{derivative}, with {noise} {methods.cite(JONES2024)}."
+        f"{methods.cite('faskowitz2020')}, were modelled by the events convolved with SPM's "
+        f"haemodynamic response{derivative}, with {noise} {methods.cite('jones2024')}."
     )
     yield "The same model was fitted to each region's own signal."
     yield contrasts_sentence(source)
@@ -40,7 +26,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
         yield f"Parametric modulators were {listed(settings['modulators'])}."
     if settings.get("vtc"):
         yield (
-            f"The variance time course of {settings['vtc']} {methods.cite(ESTERMAN2013)}, "
+            f"The variance time course of {settings['vtc']} {methods.cite('esterman2013')}, "
             "smoothed (FWHM 9 trials) and shifted by 6 s, was correlated with the residuals."
         )
     if settings.get("precursor"):
@@ -57,12 +43,12 @@ REPORT = Report(
         if_table(
             "predicted",
             "Significant edges were compared with those predicted from activity",
-            JONES2024,
+            "jones2024",
         ),
         if_table(
             "firclusters",
             "Group-mean FIR responses were sign-aligned and clustered by k-means",
-            JONES2024,
+            "jones2024",
         ),
     ],
     tables=[

@@ -1,12 +1,6 @@
 """The option and the features of FCD."""
 
-from bids_dfc.measures import (
-    VARIABILITY,
-    Feature,
-    Measure,
-    Table,
-    summaries,
-)
+from bids_dfc.measures import VARIABILITY, Feature, Measure, Table, summaries
 from bids_dfc.settings.option import OptionGroup, option
 
 

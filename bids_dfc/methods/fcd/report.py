@@ -2,16 +2,10 @@
 
 from collections.abc import Iterator
 
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.source import Source
 
-# fmt: off
-HANSEN2015 = Reference(
-    "Hansen, E. C. A. and Battaglia, D. and Spiegler, A. and Deco, G. and Jirsa, V. K.", 2015,
-    "Functional connectivity dynamics: modeling the switching behavior of the resting state",
-    "NeuroImage", "105", "525-535", "10.1016/j.neuroimage.2014.11.001")
-# fmt: on
 _CAUTION = (
     "FCD also follows the strength of static connectivity and the signals' autocorrelation, so a "
     "difference in it need not be one in dynamics. With --surrogates, see its excess."
@@ -22,7 +16,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     for result in source.select("fcd.h5")[:1]:
         frames = result.sibling("dynamics.h5", meas=result.metadata["FramesOf"])
         yield (
-            f"Functional connectivity dynamics {methods.cite(HANSEN2015)} were the correlations, "
+            f"Functional connectivity dynamics {methods.cite('hansen2015')} were the correlations, "
             f"across edges, between every two frames ({source.glossary.measure(frames).unit}). "
             "They were summarised by their mean and variance over frames that share no volume, and "
             "by the speed: the median of 1 minus the correlation of a frame with the first that "

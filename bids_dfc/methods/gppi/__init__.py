@@ -2,9 +2,7 @@
 
 from bids_dfc.methods.gppi.definitions import GPPI, MODEL_OPTIONS, GppiOptions
 from bids_dfc.pipeline.catalogue import Catalogue, Method
-from bids_dfc.pipeline.preparation import (
-    cleaned_signals,
-)
+from bids_dfc.pipeline.preparation import cleaned_signals
 from bids_dfc.pipeline.steps import Step
 from bids_dfc.settings import Settings
 

@@ -1,9 +1,6 @@
 """The options and features of gPPI."""
 
-from bids_dfc.measures import (
-    ESTIMATES,
-    Measure,
-)
+from bids_dfc.measures import ESTIMATES, Measure
 from bids_dfc.settings import options_of
 from bids_dfc.settings.design import Conditions
 from bids_dfc.settings.option import OptionGroup, option

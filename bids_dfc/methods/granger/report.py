@@ -3,34 +3,24 @@
 from collections.abc import Iterator
 
 from bids_dfc.reports.blocks import Check
-from bids_dfc.reports.boilerplate.document import Methods, Reference
-from bids_dfc.reports.boilerplate.references import LIAO2014
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.boilerplate.sentences import TOLERATED
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.source import Source, one_per_run
 from bids_dfc.reports.words import percentages
-
-# fmt: off
-WU2013 = Reference(
-    "Wu, G.-R. and Liao, W. and Stramaglia, S. and Ding, J.-R. and Chen, H. and Marinazzo, D.",
-    2013,
-    "A blind deconvolution approach to recover effective connectivity brain networks from resting "
-    "state fMRI data",
-    "Medical Image Analysis", "17", "365-374")
-# fmt: on
 
 
 def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     if "granger" in source.steps:
         yield (
             f"Bivariate Granger causality of order {source.settings['granger_order']} was computed "
-            f"for the whole run and in rectangular windows {methods.cite(LIAO2014)}."
+            f"for the whole run and in rectangular windows {methods.cite('liao2014')}."
         )
         if source.settings.get("deconvolve") == "blind":
             yield (
                 "Before that, each region's haemodynamic response was estimated from its peaks "
                 "above one standard deviation, as the canonical response with its time and "
-                f"dispersion derivatives, and removed by a Wiener filter {methods.cite(WU2013)}."
+                f"dispersion derivatives, and removed by a Wiener filter {methods.cite('wu2013')}."
             )
         results = source.select("dynamics.h5", meas="granger")
         rates = [result.metadata["NominalNoiseRate"]["PhaseRandomised"] for result in results]

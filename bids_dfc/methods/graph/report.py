@@ -5,20 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bids_dfc.networks.names import NORMALIZED_METRICS
-from bids_dfc.reports.boilerplate.document import Methods, Reference
-from bids_dfc.reports.boilerplate.references import BENJAMINI1995, CAO2022
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.source import Source
 from bids_dfc.reports.words import listed, metric_name
-
-# fmt: off
-RUBINOV2010 = Reference(
-    "Rubinov, M. and Sporns, O.", 2010,
-    "Complex network measures of brain connectivity: uses and interpretations",
-    "NeuroImage", "52", "1059-1069", "10.1016/j.neuroimage.2009.10.003")
-# fmt: on
-
 
 _THRESHOLD_RULES = {
     "absolute": "keeping edges at or above a value of",
@@ -38,9 +29,9 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
         described = f"{levels[0]:g} to {levels[-1]:g} in steps of {steps[0]:.4g}"
     values = "absolute values" if settings["absolute_values"] else "signed values"
     rule = _THRESHOLD_RULES[settings["threshold_method"]]
-    yield f"Each frame's {values} were thresholded by {rule} {described} {methods.cite(CAO2022)}."
+    yield f"Each frame's {values} were thresholded by {rule} {described} {methods.cite('cao2022')}."
     names = listed(metric_name(name).lower() for name in metrics)
-    yield f"On these graphs we computed {names} {methods.cite(RUBINOV2010)}."
+    yield f"On these graphs we computed {names} {methods.cite('rubinov2010')}."
     if set(metrics) & set(NORMALIZED_METRICS):
         kept = "degrees" if settings["null_graphs"] == "rewired" else "numbers of nodes and edges"
         yield (
@@ -71,8 +62,8 @@ def _tests(source: GroupSource, methods: Methods) -> Iterator[str]:
         yield (
             "Variance during a condition was compared with its mean under all circular shifts of "
             "the condition's mask, which also responds to a change of level, and with that of the "
-            f"whole run {methods.cite(CAO2022)}, which overlapping windows bias. Tests of graph "
-            f"metrics were corrected by the false discovery rate {methods.cite(BENJAMINI1995)}."
+            f"whole run {methods.cite('cao2022')}, which overlapping windows bias. Tests of graph "
+            f"metrics were corrected by the false discovery rate {methods.cite('benjamini1995')}."
         )
 
 

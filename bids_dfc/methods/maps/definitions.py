@@ -4,10 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from bids_dfc.measures import (
-    Feature,
-    summaries,
-)
+from bids_dfc.measures import Feature, summaries
 from bids_dfc.settings import patterns
 from bids_dfc.settings import values as v
 from bids_dfc.settings.option import OptionGroup, option

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from bids_dfc.reports.blocks import Check
 from bids_dfc.reports.boilerplate.document import Methods
-from bids_dfc.reports.boilerplate.references import LIAO2014
 from bids_dfc.reports.boilerplate.sentences import TOLERATED
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.source import Source
@@ -22,12 +21,12 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     if "seed" in source.steps:
         yield (
             f"Seed-to-voxel {measures} was mapped over time for the seeds "
-            f"{listed(settings['seeds'])} {methods.cite(LIAO2014)}."
+            f"{listed(settings['seeds'])} {methods.cite('liao2014')}."
         )
     if "voxel" in source.steps:
         yield (
             f"Each voxel's {measures} with all others was summarised in every frame "
-            f"{methods.cite(LIAO2014)}."
+            f"{methods.cite('liao2014')}."
         )
         if set(settings["voxel_measures"]) != {"fls"}:
             level = settings.get("voxel_p") or "0.05, Bonferroni-corrected"

@@ -3,11 +3,7 @@
 from bids_dfc.measures import Table
 from bids_dfc.methods.multilayer.definitions import MULTILAYER, MultilayerOptions
 from bids_dfc.pipeline.catalogue import Catalogue, Method
-from bids_dfc.pipeline.preparation import (
-    MASK_OPTIONS,
-    WINDOW_OPTIONS,
-    cleaned_signals,
-)
+from bids_dfc.pipeline.preparation import MASK_OPTIONS, WINDOW_OPTIONS, cleaned_signals
 from bids_dfc.pipeline.steps import Step
 from bids_dfc.settings import Settings
 

@@ -2,16 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.words import counted, listed, span
-
-# fmt: off
-SIMONSOHN2020 = Reference(
-    "Simonsohn, U. and Simmons, J. P. and Nelson, L. D.", 2020, "Specification curve analysis",
-    "Nature Human Behaviour", "4", "1208-1214")
-# fmt: on
 
 
 def choices_of(combinations: Mapping[str, Mapping[str, str]]) -> dict[str, list[str]]:
@@ -37,7 +31,7 @@ def _sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
         yield (
             "For each feature and test, family-wise error was controlled by the maximum statistic "
             "over all edges and combinations, and the median over combinations of the largest "
-            f"statistic was tested jointly {methods.cite(SIMONSOHN2020)}. No correction was made "
+            f"statistic was tested jointly {methods.cite('simonsohn2020')}. No correction was made "
             "across features and tests."
         )
 

@@ -1,12 +1,6 @@
 """What is measured of the regions' phases."""
 
-from bids_dfc.measures import (
-    NETWORK,
-    Feature,
-    Measure,
-    Table,
-    summaries,
-)
+from bids_dfc.measures import NETWORK, Feature, Measure, Table, summaries
 
 _SYNCHRONY = Table(
     "synchrony",

@@ -7,12 +7,7 @@ from bids_dfc.io.derivatives.tsv import read_columns
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source
-from bids_dfc.reports.subject.courses import (
-    COURSE_INCHES,
-    MASKS_CAPTION,
-    draw_courses,
-    first_runs,
-)
+from bids_dfc.reports.subject.courses import COURSE_INCHES, MASKS_CAPTION, draw_courses, first_runs
 from bids_dfc.reports.words import number, run_label
 
 

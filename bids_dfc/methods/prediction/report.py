@@ -2,23 +2,10 @@
 
 from collections.abc import Iterator
 
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.words import listed
-
-# fmt: off
-SHEN2017 = Reference(
-    "Shen, X. and Finn, E. S. and Scheinost, D. and Rosenberg, M. D. and Chun, M. M. and "
-    "Papademetris, X. and Constable, R. T.", 2017,
-    "Using connectome-based predictive modeling to predict individual behavior from brain "
-    "connectivity", "Nature Protocols", "12", "506-518")
-HAUFE2014 = Reference(
-    "Haufe, S. and Meinecke, F. and Görgen, K. and Dähne, S. and Haynes, J.-D. and "
-    "Blankertz, B. and Bießmann, F.", 2014,
-    "On the interpretation of weight vectors of linear models in multivariate neuroimaging",
-    "NeuroImage", "87", "96-110")
-# fmt: on
 
 
 def _sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
@@ -26,7 +13,7 @@ def _sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
         about, unit = table.metadata, source.settings["group_unit"]
         how = "ridge regression, with the penalty chosen by leaving out one independent unit"
         if about["Predictor"] == "cpm":
-            how = f"connectome-based predictive modelling at p < 0.01 {methods.cite(SHEN2017)}"
+            how = f"connectome-based predictive modelling at p < 0.01 {methods.cite('shen2017')}"
         yield (
             f"Each feature of the edges was used to predict {listed(about['Covariates'])} by "
             f"{how}, in {about['Folds']}-fold cross-validation"
@@ -42,7 +29,7 @@ def _sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
             f"{source.settings['permutations']:,} times). The gain over static connectivity came "
             "from adding a second model, of what a cubic in each edge's static value left of the "
             "feature, and was tested by flipping the sign of that remainder. Weights were "
-            f"transformed into patterns {methods.cite(HAUFE2014)}."
+            f"transformed into patterns {methods.cite('haufe2014')}."
         )
 
 

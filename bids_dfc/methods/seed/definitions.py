@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from bids_dfc.measures import (
-    summaries,
-)
+from bids_dfc.measures import summaries
 from bids_dfc.methods.maps.definitions import RESTATED, MapKind
 from bids_dfc.settings import values as v
 from bids_dfc.settings.option import OptionGroup, option

@@ -3,12 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from bids_dfc.measures import (
-    Element,
-    Feature,
-    Measure,
-    Table,
-)
+from bids_dfc.measures import Element, Feature, Measure, Table
 from bids_dfc.settings import values as v
 from bids_dfc.settings.option import OptionGroup, option
 

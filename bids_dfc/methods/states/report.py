@@ -3,44 +3,17 @@
 from collections.abc import Iterator
 
 from bids_dfc.io.derivatives.results import Result
-from bids_dfc.reports.boilerplate.document import Methods, Reference
-from bids_dfc.reports.boilerplate.references import CABRAL2017, LIAO2014
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.words import span, stated
-
-# fmt: off
-ALLEN2014 = Reference(
-    "Allen, E. A. and Damaraju, E. and Plis, S. M. and Erhardt, E. B. and Eichele, T. and "
-    "Calhoun, V. D.", 2014,
-    "Tracking whole-brain connectivity dynamics in the resting state",
-    "Cerebral Cortex", "24", "663-676")
-DAMARAJU2014 = Reference(
-    "Damaraju, E. and Allen, E. A. and Belger, A. and Ford, J. M. and McEwen, S. and "
-    "Mathalon, D. H. and Mueller, B. A. and Pearlson, G. D. and Potkin, S. G. and Preda, A. and "
-    "Turner, J. A. and Vaidya, J. G. and van Erp, T. G. and Calhoun, V. D.", 2014,
-    "Dynamic functional connectivity analysis reveals transient states of dysconnectivity in "
-    "schizophrenia",
-    "NeuroImage: Clinical", "5", "298-308", "10.1016/j.nicl.2014.07.003")
-LIU2013 = Reference(
-    "Liu, X. and Duyn, J. H.", 2013,
-    "Time-varying functional network information extracted from brief instances of spontaneous "
-    "brain activity",
-    "Proceedings of the National Academy of Sciences", "110", "4392-4397",
-    "10.1073/pnas.1216856110")
-VIDAURRE2017 = Reference(
-    "Vidaurre, D. and Smith, S. M. and Woolrich, M. W.", 2017,
-    "Brain network dynamics are hierarchically organized in time",
-    "Proceedings of the National Academy of Sciences", "114", "12827-12832",
-    "10.1073/pnas.1705120114")
-# fmt: on
 
 _FRAMES = {
     "kmeans": "The frames of all participants, separately for each measure,",
     "leida": "The leading eigenvectors of all participants' phase coherence at each volume",
     "cap": "The standardised volumes of all participants, as co-activation patterns,",
 }
-_WORKS = {"kmeans": [ALLEN2014, LIAO2014], "leida": [CABRAL2017], "cap": [LIU2013]}
+_WORKS = {"kmeans": ["allen2014", "liao2014"], "leida": ["cabral2017"], "cap": ["liu2013"]}
 
 
 def _states(source: GroupSource, methods: Methods) -> Iterator[str]:
@@ -50,7 +23,7 @@ def _states(source: GroupSource, methods: Methods) -> Iterator[str]:
     yield (_hmm if is_hmm else _kmeans)(source, fits, methods)
     yield "Occupancy, dwell time and transition probabilities were taken per participant."
     if source.select("states.h5", desc="subjects"):
-        yield f"So was the mean matrix within each state {methods.cite(DAMARAJU2014)}."
+        yield f"So was the mean matrix within each state {methods.cite('damaraju2014')}."
     if stabilities := source.select("states.tsv", desc="stability"):
         counts = [n for own in stabilities if (n := len(own.metadata["SurrogateMatches"]))]
         some = ", for some measures," * (len(counts) < len(stabilities))
@@ -85,7 +58,7 @@ def _hmm(source: GroupSource, fits: list[Result], methods: Methods) -> str:
     if source.settings.get("states_from"):
         how = " was taken from another analysis and applied"
     return (
-        f"A hidden Markov model {methods.cite(VIDAURRE2017)} of {span(stated(fits, 'States'))} "
+        f"A hidden Markov model {methods.cite('vidaurre2017')} of {span(stated(fits, 'States'))} "
         f"Gaussian states with full covariances{how} to {span(stated(fits, 'Components'))} "
         "principal components of the standardised signals of all participants. Censored volumes "
         "had no emission, and volumes were labelled by the Viterbi algorithm."

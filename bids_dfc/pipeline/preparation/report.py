@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.signals_file import read_signals
-from bids_dfc.reports.boilerplate.document import Methods, Reference
-from bids_dfc.reports.boilerplate.references import CAO2022
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.frames import (
     cleaned_runs,
@@ -19,12 +18,6 @@ from bids_dfc.reports.source import Source
 from bids_dfc.reports.words import counted, listed, span
 from bids_dfc.settings.values import volume_count
 
-# fmt: off
-LEONARDI2015 = Reference(
-    "Leonardi, N. and Van De Ville, D.", 2015,
-    "On spurious and real fluctuations of dynamic functional connectivity during rest",
-    "NeuroImage", "104", "430-436", "10.1016/j.neuroimage.2014.09.007")
-# fmt: on
 _STRATEGIES = {
     "motion": "six motion parameters",
     "simple": "24 motion terms and the white-matter and CSF signals",
@@ -144,7 +137,7 @@ def windows(source: Source, methods: Methods) -> Iterator[str]:
         if any(low * length < 0.99 for low, length in zip(lows_hz, lengths_s, strict=True)):
             yield (
                 "The signals kept content slower than one cycle per window, which can add "
-                f"spurious fluctuations {methods.cite(LEONARDI2015)}."
+                f"spurious fluctuations {methods.cite('leonardi2015')}."
             )
     yield (
         f"A window was valid if at least {settings['min_window_fraction']:.0%} of its volumes "
@@ -172,7 +165,7 @@ def _mask_rule(source: Source, methods: Methods) -> str:
     }
     rule = rules.get(settings["mask_rule"]) or " and ".join(rules.values())
     joined = f" Trials up to {settings['block_gap']} apart formed one block."
-    return f"A window belonged to a condition if {rule} {methods.cite(CAO2022)}." + (
+    return f"A window belonged to a condition if {rule} {methods.cite('cao2022')}." + (
         joined if settings["block_gap"] else ""
     )
 

@@ -1,8 +1,10 @@
 """Paragraphs with the works that they cite, as Markdown and BibTeX."""
 
+import csv
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from bids_dfc.io.derivatives.files import write_text
@@ -12,19 +14,16 @@ _MARKUP = re.compile(r"([\\`*_\[\]<>$@~^&|])")
 
 @dataclass(frozen=True)
 class Reference:
-    """``authors`` are "Family, Initials", joined by " and " as in BibTeX."""
+    """A row of ``references.tsv``. ``authors`` are "Family, Initials", joined by " and "."""
 
+    key: str
     authors: str
-    year: int
+    year: str
     title: str
     journal: str
-    volume: str = ""
-    pages: str = ""
-    doi: str = ""
-
-    @property
-    def key(self) -> str:
-        return re.sub("[^a-z]", "", self.authors.partition(",")[0].lower()) + str(self.year)
+    volume: str
+    pages: str
+    doi: str
 
     def citation(self) -> str:
         families = [author.split(",")[0] for author in self.authors.split(" and ")]
@@ -50,6 +49,12 @@ class Reference:
         return f"@article{{{self.key},\n{''.join(lines)}}}\n"
 
 
+@cache
+def references() -> dict[str, Reference]:
+    with Path(__file__).with_name("references.tsv").open(encoding="utf-8", newline="") as file:
+        return {row["key"]: Reference(**row) for row in csv.DictReader(file, delimiter="\t")}
+
+
 @dataclass
 class Methods:
     """Paragraphs are plain text, by their headings."""
@@ -57,7 +62,8 @@ class Methods:
     paragraphs: dict[str, str] = field(default_factory=dict)
     cited: dict[str, Reference] = field(default_factory=dict)
 
-    def cite(self, *works: Reference) -> str:
+    def cite(self, *keys: str) -> str:
+        works = [references()[key] for key in keys]
         self.cited |= {work.key: work for work in works}
         return "(" + "; ".join(work.citation() for work in works) + ")"
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.source import Source
 from bids_dfc.reports.words import listed
@@ -17,7 +17,7 @@ def contrasts_sentence(source: Source) -> str:
     return f"Contrasts: {contrasts}."
 
 
-def if_table(desc: str, sentence: str, work: Reference) -> tuple[str, Callable[..., Iterator[str]]]:
+def if_table(desc: str, sentence: str, work: str) -> tuple[str, Callable[..., Iterator[str]]]:
     """A group paragraph of one sentence, for a group that has this table."""
 
     def sentences(source: GroupSource, methods: Methods) -> Iterator[str]:

@@ -3,20 +3,11 @@
 from collections.abc import Iterator
 
 from bids_dfc.io.derivatives.records import differences
-from bids_dfc.reports.boilerplate.document import Methods, Reference
+from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.source import Source
 from bids_dfc.reports.words import counted, listed
 from bids_dfc.settings.option import flag
-
-# fmt: off
-GORGOLEWSKI2011 = Reference(
-    "Gorgolewski, K. and Burns, C. D. and Madison, C. and Clark, D. and Halchenko, Y. O. and "
-    "Waskom, M. L. and Ghosh, S. S.", 2011,
-    "Nipype: a flexible, lightweight and extensible neuroimaging data processing framework in "
-    "Python",
-    "Frontiers in Neuroinformatics", "5", "13", "10.3389/fninf.2011.00013")
-# fmt: on
 
 
 def participant_methods(source: Source) -> Methods:
@@ -47,7 +38,7 @@ def _software(source: Source, methods: Methods) -> Iterator[str]:
     yield (
         f"We analysed {counted(len(source.run_names), 'run')} of "
         f"{counted(len(source.subjects), 'participant')} with bids-dfc {versions}, which is built "
-        f"on Nipype {methods.cite(GORGOLEWSKI2011)}."
+        f"on Nipype {methods.cite('gorgolewski2011')}."
     )
     mixed = {name for r in source.records for name in differences(r.settings, source.settings)}
     if mixed:

@@ -8,10 +8,7 @@ from bids_dfc.errors import Caution, UsageError
 from bids_dfc.group.cohort import Comparison
 from bids_dfc.interfaces.group import GroupNode
 from bids_dfc.io.derivatives import dataset
-from bids_dfc.io.derivatives.combinations import (
-    combination_folder,
-    combination_names,
-)
+from bids_dfc.io.derivatives.combinations import combination_folder, combination_names
 from bids_dfc.io.derivatives.configuration import stored_configuration
 from bids_dfc.io.derivatives.records import differences
 from bids_dfc.io.tables.table import some
@@ -35,7 +32,7 @@ class ComparisonLevel(GroupLevel):
         self._place(output_dir, first.settings, "partial")
         cohorts = {combination: level.cohorts for combination, level in levels.items()}
         runs = {name: run for own in first.cohorts for name, run in own.runs.items()}
-        whole = Comparison(**self._shared(runs), combinations=cohorts)
+        whole = Comparison(**vars(self._job(runs)), combinations=cohorts)
         declared = (method.comparison_steps for method in whole.catalogue.methods)
         steps = [step for declare in declared if declare for step in declare()]
         self.jobs, self.messages = [JobSteps(whole, steps, GroupNode)], []

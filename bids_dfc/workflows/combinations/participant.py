@@ -7,10 +7,7 @@ from pathlib import Path
 from bids_dfc.errors import UsageError, exit_status
 from bids_dfc.interfaces.participant import expected_record
 from bids_dfc.io.derivatives import dataset
-from bids_dfc.io.derivatives.combinations import (
-    combination_folder,
-    save_combinations,
-)
+from bids_dfc.io.derivatives.combinations import combination_folder, save_combinations
 from bids_dfc.io.derivatives.staging import mark_group_results
 from bids_dfc.io.tables.table import some
 from bids_dfc.pipeline.run_job import RunJob
