@@ -7,7 +7,6 @@ import socket
 import numpy as np
 import pytest
 
-from bids_dfc.io.extraction import extraction_memory_bytes
 from bids_dfc.settings import build_settings
 from tests.inputs.datasets import (
     SPACE,
@@ -133,7 +132,8 @@ def test_the_memory_estimate_holds(tmp_path, signal):
     )
     labels = np.random.default_rng(0).integers(1, 30, (48, 48, 40), np.int16)
     options = {"atlas": save_atlas(tmp_path, labels=labels), "roi_signal": signal}
-    expected = extraction_memory_bytes(the_run(tmp_path / "in"), build_settings(options))
+    run = the_run(tmp_path / "in")
+    expected = run.reader.memory_bytes(run, build_settings(options))
     tracemalloc.start()
     extracted(tmp_path / "in", **options)
     peak = tracemalloc.get_traced_memory()[1]

@@ -146,7 +146,7 @@ def test_censored_volumes_change_nothing(tmp_path, signal):
 
 
 def test_masks_atlases_and_spheres_share_one_pass(tmp_path, root, monkeypatch):
-    from bids_dfc.io.extraction import dense
+    from bids_dfc.io.readers import dense
 
     data, passes, stream = bold_data(), [], dense.stream_unscaled
     monkeypatch.setattr(dense, "stream_unscaled", lambda path: passes.append(path) or stream(path))

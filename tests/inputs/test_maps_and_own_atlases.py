@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bids_dfc.errors import DataError
-from bids_dfc.io.extraction import extraction_memory_bytes, map_fit
+from bids_dfc.io.extraction import map_fit
 from bids_dfc.settings import build_settings
 from tests.inputs.datasets import (
     AFFINE,
@@ -89,7 +89,8 @@ def test_the_memory_estimate_of_maps_holds(tmp_path):
     add_run(tmp_path / "in", data=np.tile(bold_data(20), (4, 5, 8, 1)))
     maps = np.random.default_rng(0).normal(size=(32, 30, 32, 40)).astype(np.float32)
     options = {"atlas": save_image(tmp_path / "ica.nii", maps)}
-    expected = extraction_memory_bytes(the_run(tmp_path / "in"), build_settings(options))
+    run = the_run(tmp_path / "in")
+    expected = run.reader.memory_bytes(run, build_settings(options))
     tracemalloc.start()
     extracted(tmp_path / "in", **options)
     peak = tracemalloc.get_traced_memory()[1]

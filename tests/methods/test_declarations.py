@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 
 import numpy as np
@@ -78,8 +79,11 @@ def test_the_manuals_group_measure_gets_tests_and_a_finding(dfc, tmp_path, monke
 
 
 def test_the_manuals_input_format_gives_what_text_gives(dfc, folders, tmp_path, monkeypatch):
-    exec(*examples("Adding an input format"), names := {})
-    monkeypatch.setattr(readers, "READERS", [*readers.READERS, names["ArchiveReader"]()])
+    (tmp_path / "archive.py").write_text(*examples("Adding an input format"))
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(
+        readers, "READERS", [*readers.READERS, import_module("archive").ArchiveReader()]
+    )
     (archives := tmp_path / "archives").mkdir()
     np.savez(archives / "0.npz", SIGNALS[0])
     (archives / "1.npz").write_bytes(b"PK")
@@ -113,6 +117,10 @@ def test_the_manuals_estimator_needs_one_file_and_one_line(dfc, folders, tmp_pat
     assert "could not" not in finished.stderr
 
 
+def faulty(fault, settings):
+    return replace(estimator_step(fls.FLS, {"fls_mu"}, settings, fit=fls._fit), **fault)
+
+
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
@@ -121,11 +129,7 @@ def test_the_manuals_estimator_needs_one_file_and_one_line(dfc, folders, tmp_pat
     ],
 )
 def test_what_a_step_does_not_declare_is_an_error(dfc, folders, monkeypatch, fault, message):
-    def faulty(settings):
-        step = estimator_step(fls.FLS, {"fls_mu"}, settings, fit=fls._fit)
-        return replace(step, **fault)
-
-    monkeypatch.setattr(fls, "METHOD", replace(fls.METHOD, estimator=faulty))
+    monkeypatch.setattr(fls, "METHOD", replace(fls.METHOD, estimator=partial(faulty, fault)))
     finished = dfc(*folders, "participant", "--analyses", "fls")
     assert finished.status == 65 and message in finished.stderr
     assert not list(folders[1].rglob("*meas-fls*"))

@@ -37,9 +37,8 @@ def test_no_module_imports_itself_by_any_way():
 
 def test_only_the_public_names_are_imported_by_a_string():
     by_string = re.compile(r"import_module|resolve_name|__import__|find_spec")
-    assert [module for module, source in SOURCES.items() if by_string.search(source)] == [
-        "bids_dfc"
-    ]
+    users = [module for module, source in SOURCES.items() if by_string.search(source)]
+    assert users == ["bids_dfc", "bids_dfc.cli.environment"]  # which defers other libraries
 
 
 def test_every_report_of_a_method_is_registered():
