@@ -150,6 +150,9 @@ def test_masks_atlases_and_spheres_share_one_pass(tmp_path, root, monkeypatch):
 
     data, passes, stream = bold_data(), [], dense.stream_unscaled
     monkeypatch.setattr(dense, "stream_unscaled", lambda path: passes.append(path) or stream(path))
+    # A small image is also searched for zeroed volumes, ahead of the extraction.
+    monkeypatch.setattr("bids_dfc.io.images.zeroed.ALWAYS_SEARCHED_BYTES", 0)
+    monkeypatch.setattr("bids_dfc.io.images.zeroed._is_centred", lambda volumes: False)
     add_run(root, data=data)
     masks = [save_image(tmp_path / f"m{n}.nii", (n >= LABELS).astype(np.uint8)) for n in (1, 5)]
     spheres = put(tmp_path / "s.tsv", "name\tx\ty\tz\ntiny\t-13\t-9\t-5\nfar\t90\t0\t0\n")
