@@ -1,26 +1,32 @@
 PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
+INSTALLER ?= pip
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-system test-all test-container lint benchmark validity descriptor requirements
+.PHONY: demo install-dev test test-quick test-system test-container test-all lint
+.PHONY: benchmark validity descriptor requirements
 
 demo: $(VENV)/.installed
 	$(BIN)/bids-dfc-demo demo
 
+install-dev: $(VENV)/.installed-dev
+
 test: $(VENV)/.installed-dev
 	$(PYTEST) --ignore tests/system
 
+test-quick: $(VENV)/.installed-dev
+	$(PYTEST) @tests/quick.txt
+
 # A one-node Slurm (as root), and fresh installations from a wheel and from git.
 test-system: $(VENV)/.installed-dev
-	$(PYTEST) tests/system
-
-test-all: $(VENV)/.installed-dev
-	$(PYTEST)
+	VENV=$(VENV) .ci/system run slurm install
 
 test-container:
-	.ci/container
+	.ci/system run image
+
+test-all: test test-system test-container
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -60,5 +66,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+ifeq ($(INSTALLER),uv)
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test,lint,deploy]'
+else
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint,deploy]'
+endif
 	touch $@ $(VENV)/.installed

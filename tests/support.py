@@ -29,15 +29,25 @@ class Finished:
         return self
 
 
-def run_in_process(*words, report=False):
+def call_main(words):
+    """The command in this process, with these words and no others."""
     from bids_dfc.cli.main import main
 
-    words = [str(word) for word in words]
-    words += ["--nprocs", "1"] * ("--nprocs" not in words) + ["--no-report"] * (not report)
     stdout, stderr = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(stdout), contextlib.redirect_stderr(stderr):
-        status = main(words)
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:  # after --help or --version
+            status = stop.code or 0
     return Finished(status, stdout.getvalue(), stderr.getvalue())
+
+
+def run_in_process(*words, report=False):
+    if "--nprocs" not in words:
+        words += ("--nprocs", 1)
+    if not report:
+        words += ("--no-report",)
+    return call_main(words)
 
 
 def run_installed(*words, command="bids-dfc", **keywords):

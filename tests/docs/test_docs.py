@@ -3,7 +3,6 @@
 import importlib.util
 import os
 import re
-import subprocess
 import sys
 
 import pytest
@@ -11,7 +10,8 @@ import pytest
 import bids_dfc
 from bids_dfc.cli.parser import build_parser
 from bids_dfc.simulate.cohort import simulate_cohort
-from tests.support import BIN, REPOSITORY
+from tests.docs.shell import run_bash
+from tests.support import BIN, REPOSITORY, run_installed
 
 PAGES = sorted((REPOSITORY / "docs").glob("*.md"))
 
@@ -28,15 +28,27 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if runnable_blocks(p)], ids=lambda p: p.name)
-def test_the_commands_of_a_page_run(page, folder):
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    environment["SLURM_CPUS_PER_TASK"] = "1"  # other tests have the other processors
+def test_the_commands_of_a_page_run(page, folder, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(BIN), prepend=os.pathsep)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")  # other tests have the other processors
     for language, code in runnable_blocks(page):
-        shell = ["bash", "-euo", "pipefail"] if language == "bash" else [sys.executable]
-        done = subprocess.run(
-            [*shell, "-c", code], cwd=folder, env=environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, f"{code}\n{done.stderr}"
+        if language == "bash":
+            done = run_bash(code, folder, tmp_path)
+        else:
+            done = run_installed("-c", code, command=sys.executable, cwd=folder)
+        assert done.status == 0, f"{code}\n{done.stderr}"
+
+
+def test_a_block_sees_what_the_command_prints_and_stops_where_it_fails(tmp_path):
+    code = """
+        bids-dfc --version | tr a-z A-Z
+        mkdir 'a b' && cd 'a b'
+        bids-dfc absent out participant
+        echo reached
+    """
+    done = run_bash(code, tmp_path, tmp_path)
+    assert (done.status, done.stdout) == (66, f"BIDS-DFC {bids_dfc.__version__}\n")
+    assert str(tmp_path / "a b" / "absent") in done.stderr
 
 
 @pytest.mark.parametrize("page", [REPOSITORY / "README.md", *PAGES], ids=lambda p: p.name)
