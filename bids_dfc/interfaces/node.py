@@ -15,13 +15,13 @@ from nipype.interfaces.base import (
     isdefined,
     traits,
 )
-from threadpoolctl import threadpool_limits
 
 from bids_dfc.errors import Message, Problem
 from bids_dfc.io.derivatives.results import Results, result_at
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.pipeline.job import Job
 from bids_dfc.pipeline.steps import Need, Step
+from bids_dfc.threads import one_blas_thread
 from bids_dfc.version import __version__
 
 SOFTWARE = {"SoftwareName": "bids-dfc", "SoftwareVersion": __version__}
@@ -91,7 +91,7 @@ class StepNode(SimpleInterface, Generic[JobType]):
             try:
                 results = Results(result_at(Path(path)) for paths in given for path in paths)
                 # More BLAS threads would oversubscribe the workers and change the rounding.
-                with threadpool_limits(1):
+                with one_blas_thread():
                     files = self.perform(replace(job, results=results))
                 self._results["messages"] = job.cautions
                 for ending in self.step.makes:
