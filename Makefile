@@ -17,7 +17,7 @@ test: $(VENV)/.installed-dev
 	$(PYTEST) --ignore tests/system
 
 test-quick: $(VENV)/.installed-dev
-	$(PYTEST) @tests/quick.txt
+	$(PYTEST) --ignore tests/system -m 'not slow'
 
 # A one-node Slurm (as root), and fresh installations from a wheel and from git.
 test-system: $(VENV)/.installed-dev
