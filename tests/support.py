@@ -57,6 +57,11 @@ def run_installed(*words, command="bids-dfc", **keywords):
     return Finished(done.returncode, done.stdout, done.stderr)
 
 
+def slow_tests():
+    lines = (REPOSITORY / "tests" / "slow.txt").read_text().splitlines()
+    return tuple(line for line in lines if line and not line.startswith("#"))
+
+
 def read_tsv(path, **keywords):
     return pd.read_csv(path, sep="\t", na_values=["n/a"], keep_default_na=False, **keywords)
 

@@ -186,7 +186,7 @@ def test_one_clear_message_and_its_status(dataset, tmp_path, remove, words, stat
     assert message in finished.stderr and "Traceback" not in finished.stderr
 
 
-def test_censored_volumes_and_worker_count_change_no_output(tmp_path):
+def test_censored_volumes_and_worker_count_change_no_output(dfc, tmp_path):
     cohort.simulate_cohort(tmp_path / "in", 3)
     shutil.copytree(tmp_path / "in", tmp_path / "spoiled")
     for path in each((tmp_path / "spoiled").rglob("*_bold.nii.gz")):
@@ -199,11 +199,11 @@ def test_censored_volumes_and_worker_count_change_no_output(tmp_path):
     words = ["--atlas", tmp_path / "in" / cohort.ATLAS_IMAGE, "--fd-threshold", 0.5]
     words += ["--low-pass", 0.2, "--roi-signal", "eigenvariate", "--surrogates", 2, "--step", "3tr"]
     found = []
-    for name, workers in (("in", 1), ("spoiled", 2)):
+    for name, workers, run in (("in", 1, dfc), ("spoiled", 2, run_installed)):
         common = ("--nprocs", workers, "--no-report")
         out = tmp_path / f"out-{name}"
-        run_installed(tmp_path / name, out, "participant", *words, *common).ok()
-        run_installed(tmp_path / name, out, "group", "--permutations", 50, *common).ok()
+        run(tmp_path / name, out, "participant", *words, *common).ok()
+        run(tmp_path / name, out, "group", "--permutations", 50, *common).ok()
         found.append(result_bytes(out))
     assert found[0].keys() == found[1].keys()
     assert [name for name in found[0] if found[0][name] != found[1][name]] == []
@@ -218,6 +218,7 @@ def test_threads_within_one_run_change_no_output(dataset, tmp_path):
 
 def test_hcp_working_memory(dfc, real_data, tmp_path):
     words = ("--preset", "gatfd", "--participant-label", "100307", "101107", "101915")
+    words += ("--step", "4tr")
     dfc(real_data / "hcp-wm", tmp_path, "participant", *words, "--thresholds", "0.5:0.85:0.07").ok()
     dfc(real_data / "hcp-wm", tmp_path, "group", "--permutations", 20).ok()
     tests = read_tsv(only(tmp_path, "*desc-tests_graph.tsv"))

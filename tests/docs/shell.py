@@ -23,7 +23,7 @@ bids-dfc() {
 
 
 def run_bash(code, cwd, exchange):
-    """Stops at the first command that fails. ``exchange`` is a folder for passing words and text."""
+    """Stops at the first failure. Words and text pass through the folder ``exchange``."""
     ours, theirs = socket.socketpair()
     script = f"_socket={theirs.fileno()} _exchange={shlex.quote(str(exchange))}{FUNCTION}{code}"
     printed, errors = exchange / "bash.stdout", exchange / "bash.stderr"

@@ -44,7 +44,9 @@ def test_first_level_t_follows_nilearn_on_measured_signals(working_memory):
 
 def test_film_contrast_runs_with_covariates(dfc, real_data, tmp_path):
     folders = real_data / "qtab-movie", tmp_path
-    dfc(*folders, "participant", "--analyses", "edge", "--contrasts", "tom=mental - pain").ok()
+    ten = ("--participant-label", *(path.name for path in sorted(folders[0].glob("sub-*"))[:10]))
+    words = ("--analyses", "edge", "--contrasts", "tom=mental - pain")
+    dfc(*folders, "participant", *words, *ten).ok()
     dfc(*folders, "group", "--group-model", "~ age + sex", "--permutations", 50).ok()
     for test in ("intercept", "age", "sex"):
         t = read_relmat(only(tmp_path, f"*tom_desc-effect_test-{test}_stat-t_relmat.tsv"))

@@ -12,7 +12,7 @@ from tests.reports.cohort import (
     PARTICIPANT_OPTIONS,
     REGIONS,
 )
-from tests.support import blocks, write_series_dataset, write_tsv
+from tests.support import blocks, run_in_process, write_series_dataset, write_tsv
 
 _FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -53,9 +53,13 @@ def visit(browser, tmp_path):
 
 
 @pytest.fixture(scope="package")
-def named(tmp_path_factory, dfc):
+def named(built_once):
+    return built_once("named", analyse_named) / "out"
+
+
+def analyse_named(root):
     """Both levels on simulated signals whose names hold markup. Regions 0, 2 and 4 couple."""
-    root, rng = tmp_path_factory.mktemp("named"), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     events = blocks(*((10 + 50 * i, 40, (CONDITION, "plain")[i % 2]) for i in range(4)))
     coupled = np.isin((np.arange(220) - 14) // 50, (0, 2))[:, None] * np.isin(range(6), (0, 2, 4))
     subjects = [f"sub-{number:02d}" for number in range(1, N_SUBJECTS + 1)]
@@ -68,10 +72,10 @@ def named(tmp_path_factory, dfc):
     centres = {"x": [-40, 40] * 3, "y": [-60, -60, -20, -20, 30, 30], "z": [20] * 6}
     labels = {"index": range(1, 7), "name": REGIONS, "network": NETWORKS, **centres}
     options = [*PARTICIPANT_OPTIONS, "--atlas-labels", write_tsv(root / "labels.tsv", labels)]
-    dfc(root / "in", root / "out", "participant", *options).ok()
-    first = dfc(
-        root / "in", root / "out", "participant", *options, "--participant-label", "01", report=True
+    folders = root / "in", root / "out"
+    run_in_process(*folders, "participant", *options).ok()
+    first = run_in_process(
+        *folders, "participant", *options, "--participant-label", "01", report=True
     )
-    group = dfc(root / "in", root / "out", "group", "--permutations", "200", report=True)
+    group = run_in_process(*folders, "group", "--permutations", "200", report=True)
     assert "could not" not in first.ok().stderr + group.ok().stderr
-    return root / "out"

@@ -16,7 +16,7 @@ def edges_of(path):
     return {(parent, child): files for parent, child, files in found}
 
 
-def test_the_graph_of_each_level_is_written_with_the_files_on_its_edges(study, out, tmp_path):
+def test_the_graph_of_each_level_is_written_with_the_files_on_its_edges(dfc, study, out, tmp_path):
     dot, words = tmp_path / "new" / "graph.dot", ("--window", "10tr", "--metrics", "degree")
     run_installed(study, out, "participant", *words, "--dry-run", "--write-graph", dot).ok()
     edges = edges_of(dot)
@@ -29,10 +29,10 @@ def test_the_graph_of_each_level_is_written_with_the_files_on_its_edges(study, o
     }
     assert edges["correlation", "correlation_graph"] == "dynamics.h5" and not out.exists()
 
-    run_installed(study, out, "participant", *WINDOWS, "--no-report", "--analyses", "fls").ok()
+    dfc(study, out, "participant", *WINDOWS, "--analyses", "fls").ok()
     mask = tmp_path / "mask.tsv"
     mask.write_text("".join("\t".join("1" * 6) + "\n" for _ in range(6)))
-    run_installed(study, out, "group", "--edge-mask", mask, "--dry-run", "--write-graph", dot).ok()
+    dfc(study, out, "group", "--edge-mask", mask, "--dry-run", "--write-graph", dot).ok()
     parents = {parent for parent, child in edges_of(dot) if child == "replication"}
     assert parents == {"correlation_edge_tests", "fls_edge_tests"}
 

@@ -193,12 +193,23 @@ def test_the_page_and_the_methods_text(fit):
             assert title in page
 
 
-def test_nothing_depends_on_censored_volumes_or_the_order_of_regions(fit, dfc, tmp_path):
-    (method, folder), order = fit, np.array([3, 0, 8, 6, 2, 5, 1, 7, 4])
-    signals = {subject: simulated(subject, method == "cap")[:, order] for subject in SUBJECTS}
-    for x in signals.values():
-        x[CENSORED] = 1e4
-    source, out = analysed(dfc, tmp_path, signals, names=NAMES[order])
+@pytest.fixture(scope="module")
+def spoiled(dfc, tmp_path_factory):
+    """As ``folders``, with the regions in another order and spikes in the censored volumes."""
+    made, order = {}, np.array([3, 0, 8, 6, 2, 5, 1, 7, 4])
+    for is_steady in (False, True):
+        signals = {subject: simulated(subject, is_steady)[:, order] for subject in SUBJECTS}
+        for x in signals.values():
+            x[CENSORED] = 1e4
+        folder = tmp_path_factory.mktemp("spoiled")
+        made[is_steady] = analysed(dfc, folder, signals, names=NAMES[order])
+    return made
+
+
+def test_nothing_depends_on_censored_volumes_or_the_order_of_regions(fit, spoiled, dfc, tmp_path):
+    method, folder = fit
+    source, out = spoiled[method == "cap"]
+    out = shutil.copytree(out, tmp_path / "out")
     words = ("--state-method", method, "--permutations", 1, "--state-surrogates")
     dfc(source, out, "group", *words, 4, "--states", 2).ok()
     assert_frame_equal(table(out, "labels"), table(folder, "labels"))
