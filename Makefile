@@ -65,10 +65,12 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+# Libraries are compiled here, as pip does: in a test, their syntax warnings would be errors.
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 ifeq ($(INSTALLER),uv)
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test,lint,deploy]'
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+		--editable '.[test,lint,deploy]'
 else
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint,deploy]'
 endif
