@@ -3,7 +3,6 @@
 import os
 import secrets
 from functools import partial
-from typing import Any
 
 from bids_dfc.errors import DataError, Message, UsageError, problems_among
 from bids_dfc.settings.combinations import SECTION
@@ -29,7 +28,7 @@ def build_workflow(
     level: str = "participant",
     *,
     name: str = "bids_dfc",
-    **options: Any,
+    **options: object,
 ) -> Workflow:
     """The nipype workflow of one level, to run or to nest in another.
 

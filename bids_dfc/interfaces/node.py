@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from nipype.interfaces.base import (
     Bunch,
@@ -55,7 +55,7 @@ class StepNode(SimpleInterface, Generic[JobType]):
         _add_ports(self.inputs, **ports | {"job": traits.Instance(Job)})
         self.inputs.trait_set(**given or {})
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """A plain pickle would lose the types of the ports."""
         return type(self), (self.step, self.inputs.trait_get())
 
@@ -104,11 +104,11 @@ class StepNode(SimpleInterface, Generic[JobType]):
         return runtime
 
 
-def _files(ending: str) -> Any:
+def _files(ending: str) -> traits.List:
     return traits.List(File(exists=True, extensions=ending[ending.index(".") :]), hash_files=False)
 
 
-def _add_ports(spec: Any, **ports: Any) -> Any:
+def _add_ports(spec: DynamicTraitedSpec, **ports: traits.TraitType) -> DynamicTraitedSpec:
     for name, kind in ports.items():
         spec.add_trait(name, kind)
     return spec.trait_set(trait_change_notify=False, **dict.fromkeys(ports, Undefined))

@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from bids_dfc.interfaces.node import SOFTWARE, StepNode
 from bids_dfc.io.derivatives.records import Record, fingerprint, run_records
@@ -34,26 +33,26 @@ class RunNode(StepNode[RunJob]):
         work = self.step.work()
         record = replace(wanted, resolved=work.resolve(job))
         sources = [job.run.source_name(path) for path in job.run.files]
-        about = {key: value for key, value in record.resolved.items() if key != "Checksums"}
-        about |= {
+        sidecar = {key: value for key, value in record.resolved.items() if key != "Checksums"}
+        sidecar |= {
             "Sources": sources,
             "Settings": record.settings,
             **self._upstream(job),
             **SOFTWARE,
         }
-        out = Writer(folder, job.run.entities, about)
+        out = Writer(folder, job.run.entities, sidecar)
         work.check(job)
         files = tuple(self.write(replace(job, settings=job.settings.only(record.settings)), out))
         return replace(record, files=files, warnings=tuple(each.text for each in job.cautions))
 
-    def _upstream(self, job: RunJob) -> dict[str, Any]:
+    def _upstream(self, job: RunJob) -> dict[str, object]:
         """What the steps before this one resolved, less the long lists of their own sidecars."""
         stored = run_records(job.output_dir, job.run.entities)
         earlier = [stored[s.name] for s in with_parents([self.step])[:-1] if s.name in stored]
         resolved = {
-            own.step: {key: value for key, value in own.resolved.items() if key not in _LONG}
-            for own in earlier
-            if own.resolved
+            record.step: {key: value for key, value in record.resolved.items() if key not in _LONG}
+            for record in earlier
+            if record.resolved
         }
         return {"ResolvedBefore": resolved} if resolved else {}
 
@@ -76,7 +75,7 @@ def expected_record(step: Step, job: RunJob) -> Record:
 
 
 def input_fingerprints(job: RunJob, names: Collection[str]) -> dict[str, str]:
-    """Of the run, and of the files that these options name."""
+    """By role: the fingerprint of the run, and of the files that the options ``names`` name."""
     inputs = {role: value for role, value in job.fingerprints.items() if role in ("run", *names)}
     for name, value in sorted(job.settings.values(names).items()):
         items = (
@@ -84,5 +83,6 @@ def input_fingerprints(job: RunJob, names: Collection[str]) -> dict[str, str]:
         )
         if asked := [item for item in items if isinstance(item, Path)]:
             paths = list(map(job.run.own, asked))
-            inputs[f"{name} file"] = OWN_FILE * (paths != asked) + fingerprint(paths)
+            prefix = OWN_FILE if paths != asked else ""
+            inputs[f"{name} file"] = prefix + fingerprint(paths)
     return inputs

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -22,15 +21,15 @@ class Contrast:
     label: str
     weights: dict[str, float]
 
-    def absent(self, columns: Sequence[Any]) -> list[str]:
+    def absent(self, columns: Sequence[str]) -> list[str]:
         return [name for name in self.weights if name not in columns]
 
-    def vector(self, columns: Sequence[Any]) -> np.ndarray:
+    def vector(self, columns: Sequence[str]) -> np.ndarray:
         """Weights over a design's named columns: all NaN, never 0, if a condition is absent."""
         vector = np.array([self.weights.get(name, 0.0) for name in columns])
         return vector * np.nan if self.absent(columns) else vector
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> dict[str, object]:
         return {"Contrast": self.name, "ContrastWeights": self.weights}
 
 
@@ -60,7 +59,7 @@ def absence_warnings(contrasts: Sequence[Contrast], events: Events) -> list[str]
 
 
 def require_conditions(job: RunJob, events: Events, names: Sequence[str], user: str) -> None:
-    """A condition that only other runs have is absent; one that no run has is a mistake."""
+    """Raise if no run has one of the conditions that ``user``, a flag or a contrast, names."""
     for name in names:
         if is_condition(job, events, name):
             continue
@@ -78,7 +77,7 @@ def require_conditions(job: RunJob, events: Events, names: Sequence[str], user: 
 
 
 def is_condition(job: RunJob, events: Events, name: str) -> bool:
-    """In this run or any other of the dataset, so that the selection of runs changes nothing."""
+    """Whether this run or any other of the dataset has it, whichever runs are selected."""
     if name in events.modelled or (name in events.selected and name != events.rest_name):
         return True
     others = all_trial_types(job.run.event_roots, job.settings.conditions.condition_column)

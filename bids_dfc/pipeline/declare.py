@@ -1,8 +1,7 @@
 """Declares a time-resolved estimator, which then gets all that is written against ``Dynamics``."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
-from typing import Any
 
 from bids_dfc.measures import Measure
 from bids_dfc.pipeline import preparation
@@ -13,16 +12,23 @@ from bids_dfc.settings.option import OptionGroup
 
 
 def estimator_method(
-    measure: Measure, *options: type[OptionGroup], name: str = "", **functions: Any
+    measure: Measure,
+    *options: type[OptionGroup],
+    name: str = "",
+    **functions: Callable[..., object],
 ) -> Method:
-    """``functions`` are those of an ``Estimator``: ``fit``, and any of the others."""
+    """The method of one measure. ``functions`` are ``fit`` and any other of an ``Estimator``."""
     estimator = partial(estimator_step, measure, options_of(*options), **functions)
     return Method(name or measure.label, options, [measure], estimator=estimator)
 
 
 def estimator_step(
-    measure: Measure, options: Collection[str], settings: Settings, **functions: Any
+    measure: Measure,
+    options: Collection[str],
+    settings: Settings,
+    **functions: Callable[..., object],
 ) -> Step:
+    """The step that writes the measure's dynamics and their summaries, with these ``options``."""
     from bids_dfc.pipeline.estimator import Estimator
 
     options = {*options, *preparation.MASK_OPTIONS, "surrogates"}

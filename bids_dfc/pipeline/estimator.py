@@ -101,7 +101,7 @@ class Estimator(Work[RunJob]):
         return BASE_MEMORY_GB + 0.15 + n_bytes / GB
 
     def surrogate_streams(self, job: RunJob, series: Series, fit: Fit) -> Iterator[Stream]:
-        """Those behind ``pvariance``: the same for every step that asks."""
+        """The frames of each surrogate behind ``pvariance``: the same for every step that asks."""
         draw = pvariance_surrogates(series.raw, series.cleaner)
         for index in range(job.settings.nulls.surrogates):
             yield fit.stream(draw(job.rng("surrogate", index)))
@@ -136,13 +136,11 @@ class Estimator(Work[RunJob]):
         summaries = {label: moment.statistics() for label, moment in moments.items()}
         summaries[WHOLE_RUN] |= fit.whole_run
         if job.settings.nulls.surrogates and "pvariance" in self.measure.features:
-            tests = {label: Exceedances(moment.variance) for label, moment in moments.items()}
+            test = Exceedances(np.array([moment.variance for moment in moments.values()]))
             for surrogate in self.surrogate_streams(job, series, fit):
-                nulls = masked_moments(surrogate.blocks, selections, stream.shape[1])
-                for label, test in tests.items():
-                    test.add(nulls[label].variance)
-            for label, test in tests.items():
-                summaries[label]["pvariance"] = test.p
+                test.add(variances(surrogate.blocks, selections, stream.shape[1], in_z=False))
+            for label, p in zip(selections, test.p, strict=True):
+                summaries[label]["pvariance"] = p
         if excess_surrogates(self.step, job) and "excess" in self.measure.features:
             for label, values in self._excess(job, series, selections, fit).items():
                 summaries[label]["excess"] = values
@@ -161,6 +159,7 @@ class Estimator(Work[RunJob]):
         self, job: RunJob, series: Series, selections: dict[str, np.ndarray], fit: Fit
     ) -> dict[str, np.ndarray]:
         def spread(signals: np.ndarray) -> np.ndarray:
+            """Selections x edges."""
             if fit.variances:
                 return fit.variances(signals, masks=np.array(list(selections.values())))
             stream = fit.stream(signals)
@@ -197,6 +196,14 @@ class Estimator(Work[RunJob]):
             out.long_table("variability", parts, sidecar)
 
 
+class OnFrames(Work[RunJob]):
+    """The work of a ``step_on_frames``, which knows the estimator of those frames."""
+
+    @property
+    def estimator(self) -> Estimator:
+        return Estimator.of(self.step.needs[0].step)
+
+
 def excess_surrogates(step: Step, job: RunJob) -> int:
-    """How many stand behind this step's excess; 0 if it has none."""
+    """How many surrogates stand behind this step's excess; 0 if it has none."""
     return job.settings.nulls.excess_surrogates if "excess_surrogates" in step.options else 0

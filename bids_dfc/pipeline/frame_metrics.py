@@ -14,9 +14,8 @@ from bids_dfc.io.derivatives.dynamics_file import load, store_stream
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.regions import Regions
 from bids_dfc.measures import WHOLE_RUN
-from bids_dfc.pipeline.estimator import Estimator, excess_surrogates
+from bids_dfc.pipeline.estimator import OnFrames, excess_surrogates
 from bids_dfc.pipeline.run_job import RunJob, Series
-from bids_dfc.pipeline.steps import Step, Work
 from bids_dfc.pipeline.timeline import Timeline
 from bids_dfc.stats.excess import excess
 from bids_dfc.stats.surrogate_test import Exceedances
@@ -24,12 +23,8 @@ from bids_dfc.stats.surrogate_test import Exceedances
 MetricBlocks = Iterator[tuple[slice, dict[str, np.ndarray]]]
 
 
-class FrameMetrics(Work[RunJob]):
+class FrameMetrics(OnFrames):
     """Stores and summarises any metrics of an estimator's frames."""
-
-    def __init__(self, step: Step):
-        super().__init__(step)
-        self.estimator = Estimator.of(step.needs[0].step)
 
     def thresholds(self, job: RunJob) -> tuple[float, ...]:
         raise NotImplementedError
@@ -39,11 +34,11 @@ class FrameMetrics(Work[RunJob]):
         raise NotImplementedError
 
     def measure_nodal(self, job: RunJob, regions: Regions, dynamics: Dynamics) -> MetricBlocks:
-        """Those of regions alone, which a lean result leaves out. It must not need the input."""
+        """The metrics of regions, which a lean result leaves out. It must not need the input."""
         return self.measure(job, regions, dynamics)
 
     def constant_metrics(self, job: RunJob) -> list[str]:
-        """Those that are fixed by construction, and so are never tested."""
+        """The names of the metrics that are fixed by construction, and so are never tested."""
         return []
 
     def write(self, job: RunJob, out: Writer) -> None:
@@ -96,7 +91,7 @@ class FrameMetrics(Work[RunJob]):
     def _measured(
         self, job: RunJob, series: Series, streams: Iterable[Stream], out: Writer
     ) -> Iterator[h5py.File]:
-        """Each surrogate takes the very path of the data, through scratch files."""
+        """A scratch file of metrics for each surrogate, made by the very path of the data."""
         scratch = replace(out, folder=out.folder / "surrogate")
         scratch.folder.mkdir()
         for stream in streams:
@@ -122,16 +117,16 @@ def _summaries(
 def _store_excess(
     file: h5py.File, nulls: Iterable[h5py.File], names: list[str], timeline: Timeline
 ) -> np.ndarray:
-    """Returns its mean over thresholds, by metric, condition and region."""
+    """Writes each threshold's excess, and returns their mean by metric, condition and region."""
     valid, selections = timeline.frames.valid, timeline.selections()
 
     def spread(source: h5py.File) -> np.ndarray:
-        own = [graph_files.threshold_variances(source[name], valid, selections) for name in names]
-        return np.concatenate(own, axis=2)
+        parts = [graph_files.threshold_variances(source[name], valid, selections) for name in names]
+        return np.concatenate(parts, axis=2)
 
     ends = np.cumsum([math.prod(file[name].shape[2:]) for name in names])
-    found = np.split(excess(spread(file), map(spread, nulls)), ends[:-1], axis=2)
-    for name, by_condition in zip(names, found, strict=True):
+    by_metric = np.split(excess(spread(file), map(spread, nulls)), ends[:-1], axis=2)
+    for name, by_condition in zip(names, by_metric, strict=True):
         for label, values in zip(selections, by_condition, strict=True):
             file[f"excess/{label}/{name}"] = values
     return np.concatenate([graph_files.mean_excess(file, n, c) for n in names for c in selections])

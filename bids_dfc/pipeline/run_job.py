@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -71,7 +70,7 @@ class RunJob(Job):
         return max(map(len, self.regions.values()), default=0)
 
     def rng(self, *purpose: object) -> np.random.Generator:
-        """Seeded by ``--random-seed``, the run's name and the purpose, and by nothing else."""
+        """A generator that depends on ``--random-seed``, the run's name and the purpose alone."""
         return seeded_rng(self.settings.nulls.random_seed, self.run.name, *purpose)
 
     def surrogate(self, series: Series, index: int) -> np.ndarray:
@@ -95,7 +94,7 @@ class RunJob(Job):
         return prepare(self.run, self.settings)
 
     def cleaner(self, keep_task: bool = False) -> Cleaner:
-        """``keep_task`` leaves the evoked response in, for models that fit it themselves."""
+        """The run's cleaning. ``keep_task`` leaves the evoked response to models that fit it."""
         cleaner, method = self.preparation().cleaner, self.settings.cleaning.regress_task
         if keep_task or method == "none":
             return cleaner
@@ -120,7 +119,7 @@ class RunJob(Job):
             yield Series(atlas, extracted.regions, signals, cleaner, raw)
 
     def dynamics(self, atlas: str) -> Dynamics:
-        """Of the estimator that the step needs."""
+        """The stored frames of the estimator that the step needs."""
         return load(self.select("dynamics.h5", atlas=atlas)[0].path, self.catalogue.remake)
 
     def warn_of_cleaning(self) -> None:
@@ -131,11 +130,11 @@ class RunJob(Job):
                 "be noisy. Consider fewer confounds or a wider filter."
             )
 
-    def timing(self) -> dict[str, Any]:
-        """Resolved facts, as are :meth:`cleaning` and :meth:`provenance`."""
+    def timing(self) -> dict[str, object]:
+        """Fields for the record and the sidecars, as are :meth:`cleaning` and the others below."""
         return {"RepetitionTime": self.clock.tr_s, "StartTime": self.clock.start_s}
 
-    def cleaning(self) -> dict[str, Any]:
+    def cleaning(self) -> dict[str, object]:
         preparation, cleaner = self.preparation(), self.cleaner()
         return self.timing() | {
             "Space": self.run.space,
@@ -155,7 +154,7 @@ class RunJob(Job):
         variants = self.run.variants
         return {label: variants.get(label) or variants[""] for label in labels}
 
-    def provenance(self, labels: Iterable[str]) -> dict[str, Any]:
+    def provenance(self, labels: Iterable[str]) -> dict[str, object]:
         checksums = {self.run.source_name(path): fingerprint([path]) for path in self.run.files}
         return {
             "Inputs": self.variants(labels),
@@ -163,7 +162,7 @@ class RunJob(Job):
             "Checksums": checksums,
         }
 
-    def window_sizes(self) -> dict[str, Any]:
+    def window_sizes(self) -> dict[str, object]:
         windowing = self.windowing()
         return {
             "WindowVolumes": windowing.window_volumes,
@@ -172,5 +171,5 @@ class RunJob(Job):
         }
 
     def relmat_bytes(self, count: int) -> int:
-        """Of so many matrices for each atlas."""
+        """The size on disk of ``count`` matrices for each atlas."""
         return sum(13 * count * len(regions) ** 2 for regions in self.regions.values())

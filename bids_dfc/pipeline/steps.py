@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from bids_dfc.measures import Measure
 
@@ -67,7 +67,7 @@ class Work(Generic[JobType]):
     def check(self, job: JobType) -> None:
         """Raise what would stop the step. Quick: it reads no image data."""
 
-    def resolve(self, job: JobType) -> dict[str, Any]:
+    def resolve(self, job: JobType) -> dict[str, object]:
         """What the options became for this run. It goes into the record and every sidecar."""
         return {}
 

@@ -1,6 +1,6 @@
 """What can be rebuilt of a run from its stored files, without the input folder."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,7 @@ from bids_dfc.dynamics import Block, Frames
 from bids_dfc.io.derivatives.dynamics_file import load, read_frames
 from bids_dfc.io.derivatives.results import Result, beside, result_at
 from bids_dfc.io.derivatives.signals_file import read_signals
-from bids_dfc.io.derivatives.tsv import read_columns, read_series
+from bids_dfc.io.derivatives.tsv import read_series
 from bids_dfc.io.readers.series import TextReader
 from bids_dfc.io.runs import Run
 from bids_dfc.pipeline.catalogue import Catalogue, Method
@@ -18,23 +18,20 @@ from bids_dfc.pipeline.fit import Fit
 from bids_dfc.pipeline.frame_metrics import FrameMetrics, MetricBlocks
 from bids_dfc.pipeline.preparation import WINDOW_OPTIONS
 from bids_dfc.pipeline.run_job import RunJob, Series
+from bids_dfc.reports.frames import stored_clock, stored_frames
 from bids_dfc.settings import build_settings, options_of
 from bids_dfc.signals.arrays import kept_volumes
 from bids_dfc.signals.cleaning import Cleaner
 from bids_dfc.signals.clock import Clock
 from bids_dfc.signals.filters import Filter
 from bids_dfc.signals.masks import MaskRule
-from bids_dfc.signals.trials import Trials
+from bids_dfc.signals.trials import concatenated
+from bids_dfc.signals.windows import volumes_in
 
 
 def stored_signals(result: Result) -> np.ndarray:
     """The cleaned signals of the run and atlas of any result."""
     return read_series(result.sibling("timeseries.tsv").path)
-
-
-def stored_clock(result: Result, n_volumes: int) -> Clock:
-    timing = result.sibling("timeseries.tsv").metadata
-    return Clock(n_volumes, timing["RepetitionTime"], timing["StartTime"])
 
 
 def refit(dynamics: Result, signals: np.ndarray, frames: Frames, catalogue: Catalogue) -> Fit:
@@ -72,7 +69,8 @@ def _stored_job(result: Result, catalogue: Catalogue, *others: Method) -> RunJob
     if estimator is None:
         raise LookupError(f"this version has no estimator of {result.entities['meas']}")
     used = (estimator, *others)
-    names = {"random_seed", *WINDOW_OPTIONS, *options_of(*(o for m in used for o in m.options))}
+    groups = [group for method in used for group in method.options]
+    names = {"random_seed", *WINDOW_OPTIONS, *options_of(*groups)}
     given = {name: stored[name] for name in names if stored.get(name) not in (None, [])}
     given["analyses"] = [method.name for method in used]
     settings = build_settings(given, groups=catalogue.option_groups)
@@ -97,24 +95,9 @@ def volume_masks(timeline: Result, clock: Clock) -> dict[str, np.ndarray]:
         if label in blocks:
             masks[label] = rule.mask(rule.presence(blocks[label], clock), volumes, volumes + 1)
         elif not (options["conditions"] or options["condition_mask"]):
-            everything = _joined(list(blocks.values()))
-            masks[label] = rule.mask(rule.absence(everything, clock), volumes, volumes + 1)
+            absence = rule.absence(concatenated(blocks.values()), clock)
+            masks[label] = rule.mask(absence, volumes, volumes + 1)
         else:
-            masks[label] = _held(timeline, label, clock.n_volumes)
+            frames, of_frames = stored_frames(timeline)
+            masks[label] = volumes_in(frames, of_frames[label], clock.n_volumes)
     return masks
-
-
-def _joined(blocks: Sequence[Trials]) -> Trials:
-    onset_s = np.concatenate([[], *(own.onset_s for own in blocks)])
-    return Trials(onset_s, np.concatenate([[], *(own.duration_s for own in blocks)]))
-
-
-def _held(timeline: Result, label: str, n_volumes: int) -> np.ndarray:
-    if timeline.ending == "windows.tsv":
-        columns = read_columns(timeline.path)
-        start, stop, mask = columns["start"], columns["stop"], columns[f"cond_{label}"] > 0
-    else:
-        frames, masks = read_frames(timeline.path)
-        start, stop, mask = frames.start, frames.stop, masks[label]
-    volumes = np.arange(n_volumes)[:, None]
-    return np.any((volumes >= start[mask]) & (volumes < stop[mask]), axis=1)

@@ -1,20 +1,19 @@
 """A run's frames and the conditions that they belong to."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bids_dfc.dynamics import Frames
 from bids_dfc.io.condition_masks import read_condition_masks
-from bids_dfc.io.derivatives.tsv import read_columns
 from bids_dfc.io.events import Events, read_events, require_events
 from bids_dfc.io.names import file_labels
 from bids_dfc.measures import WHOLE_RUN
 from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.reports.frames import stored_frames
 from bids_dfc.signals.masks import MaskRule, Presence
-from bids_dfc.signals.trials import Trials, join_blocks
-from bids_dfc.signals.windows import Windowing, window_sums
+from bids_dfc.signals.trials import Trials, concatenated, join_blocks
+from bids_dfc.signals.windows import Windowing, volumes_in, window_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,7 @@ class Timeline:
         valid = self.frames.valid
         return {WHOLE_RUN: valid} | {label: mask & valid for label, mask in self.masks.items()}
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> dict[str, object]:
         """Sidecar fields: each condition's real name, and its blocks in seconds."""
         blocks = {
             label: {"Onset": trials.onset_s, "Duration": trials.duration_s}
@@ -44,11 +43,9 @@ class Timeline:
 def stored_timeline(job: RunJob) -> Timeline:
     """What the windows step wrote; for a step that has no such input, the same made afresh."""
     for table in job.select("windows.tsv"):
-        columns, names = read_columns(table.path), table.metadata["Conditions"]
-        start, stop = columns["start"].astype(int), columns["stop"].astype(int)
-        frames = Frames(start, stop, job.clock.centres_s(start, stop), columns["valid"] > 0)
-        masks = {label: columns[f"cond_{label}"] > 0 for label in names}
-        return Timeline(frames, masks, names, table.blocks)
+        frames, masks = stored_frames(table)
+        frames = replace(frames, time=job.clock.centres_s(frames.start, frames.stop))  # unrounded
+        return Timeline(frames, masks, table.metadata["Conditions"], table.blocks)
     return build_timeline(job, job.windowing(), job.preparation().cleaner.kept)
 
 
@@ -58,14 +55,15 @@ def condition_labels(events: Events) -> dict[str, str]:
 
 
 def build_timeline(job: RunJob, windowing: Windowing, kept: np.ndarray) -> Timeline:
+    """The frames of this windowing over the ``kept`` volumes, with the masks that are asked for."""
     timeline = Timeline(windowing.frames(kept, job.clock))
     if job.settings.masks.condition_mask:
         _add_masks_by_hand(timeline, job, windowing)
     elif job.settings.conditions.conditions:
         events = require_events(job.run, job.settings.conditions, "--conditions")
         _add_masks_from_events(timeline, job, events)
-    elif found := read_events(job.run, job.settings.conditions):
-        _add_masks_from_events(timeline, job, found)
+    elif run_events := read_events(job.run, job.settings.conditions):
+        _add_masks_from_events(timeline, job, run_events)
     elif "rest" not in job.run.entities.get("task", "").lower():
         timeline.warnings.append(
             "No events file matches this run, so only the whole run is summarised. For "
@@ -87,9 +85,7 @@ def _add_masks_by_hand(timeline: Timeline, job: RunJob, windowing: Windowing) ->
     labels = file_labels(masks)
     for name, mask in masks.items():
         if windowing != numbered:  # a frame belongs if the marked windows hold all of it
-            held = np.zeros(job.clock.n_volumes, bool)
-            for start, stop in zip(windows.start[mask], windows.stop[mask], strict=True):
-                held[start:stop] = True
+            held = volumes_in(windows, mask, job.clock.n_volumes)
             mask = window_sums(~held, timeline.frames.start, timeline.frames.stop) == 0
         timeline.masks[labels[name]], timeline.names[labels[name]] = mask, name
 
@@ -101,9 +97,7 @@ def _add_masks_from_events(timeline: Timeline, job: RunJob, events: Events) -> N
     for name in events.selected:
         label = labels[name]
         if name == events.rest_name:
-            onset_s = np.concatenate([[], *(blocks.onset_s for blocks in everything)])
-            duration_s = np.concatenate([[], *(blocks.duration_s for blocks in everything)])
-            presence = rule.absence(Trials(onset_s, duration_s), job.clock)
+            presence = rule.absence(concatenated(everything), job.clock)
         else:
             timeline.blocks[label] = join_blocks(events.blocks(name), 0.0)
             presence = rule.presence(timeline.blocks[label], job.clock)

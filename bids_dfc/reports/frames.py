@@ -1,15 +1,18 @@
-"""A run's windows and cleaning, from the files of its regions or else of its voxel maps."""
-
-from typing import Any
+"""A run's regions, clock, windows and cleaning, from its stored files."""
 
 import numpy as np
 
+from bids_dfc.dynamics import Frames
 from bids_dfc.io.derivatives.dynamics_file import read_frames
 from bids_dfc.io.derivatives.results import Result
+from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.io.derivatives.tsv import read_columns
+from bids_dfc.io.regions import Regions
 from bids_dfc.reports.source import Source, one_per_run
+from bids_dfc.signals.clock import Clock
 
 _MAPS = "dynamics.nii.gz"
+_FRAME_KEYS = ("Start", "Stop", "Time", "Valid")
 
 
 def cleaned_runs(source: Source) -> list[Result]:
@@ -38,17 +41,33 @@ def slowest_hz(result: Result) -> float:
     return cleaned.metadata["PassBandHz"][0]
 
 
-def frame_masks(result: Result) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """Times, validity and each condition's valid frames, of a windows table or of dynamics."""
-    time_s: Any
-    if result.ending == "windows.tsv":
-        columns = read_columns(result.path)
-        time_s, valid = columns["time"], columns["valid"]
-        masks = {name[5:]: mask for name, mask in columns.items() if name.startswith("cond_")}
-    elif result.ending == _MAPS:
-        time_s, valid, masks = (result.metadata[key] for key in ("Time", "Valid", "Masks"))
+def stored_regions(result: Result) -> Regions:
+    """The regions of the run and atlas of any result."""
+    return read_signals(result.sibling("signals.h5").path).extracted.regions
+
+
+def stored_clock(result: Result, n_volumes: int) -> Clock:
+    """The clock of the run of any result."""
+    timing = result.sibling("timeseries.tsv").metadata
+    return Clock(n_volumes, timing["RepetitionTime"], timing["StartTime"])
+
+
+def stored_frames(result: Result) -> tuple[Frames, dict[str, np.ndarray]]:
+    """The frames of a table of windows or of dynamics, and each condition's mask of them."""
+    if result.ending == "dynamics.h5":
+        return read_frames(result.path)
+    if result.ending == _MAPS:
+        columns = {key.lower(): np.array(result.metadata[key]) for key in _FRAME_KEYS}
+        masks = result.metadata["Masks"]
     else:
-        frames, masks = read_frames(result.path)
-        time_s, valid = frames.time, frames.valid
-    valid = np.asarray(valid, bool)
-    return np.asarray(time_s), valid, {k: np.asarray(m, bool) & valid for k, m in masks.items()}
+        columns = read_columns(result.path)
+        masks = {label: columns[f"cond_{label}"] for label in result.metadata["Conditions"]}
+    start, stop = columns["start"].astype(int), columns["stop"].astype(int)
+    frames = Frames(start, stop, columns["time"], columns["valid"] > 0)
+    return frames, {label: np.asarray(mask, bool) for label, mask in masks.items()}
+
+
+def frame_masks(result: Result) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """The frames' times, which of them are valid, and each condition's valid ones."""
+    frames, masks = stored_frames(result)
+    return frames.time, frames.valid, {label: mask & frames.valid for label, mask in masks.items()}

@@ -1,6 +1,7 @@
 """The trials of one condition, as boxcars and as blocks."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,11 @@ class Trials:
 
     def __len__(self) -> int:
         return len(self.onset_s)
+
+
+def concatenated(conditions: Collection[Trials]) -> Trials:
+    onset_s = np.concatenate([[], *(trials.onset_s for trials in conditions)])
+    return Trials(onset_s, np.concatenate([[], *(trials.duration_s for trials in conditions)]))
 
 
 def join_blocks(trials: Trials, gap_s: float) -> Trials:

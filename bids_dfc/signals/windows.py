@@ -76,6 +76,14 @@ def window_means(series: np.ndarray, frames: Frames) -> np.ndarray:
     return total / np.where(n_known > 0, n_known, np.nan)
 
 
+def volumes_in(frames: Frames, chosen: np.ndarray, n_volumes: int) -> np.ndarray:
+    """A mask of the volumes that lie in any of the ``chosen`` frames."""
+    inside = np.zeros(n_volumes, bool)
+    for start, stop in zip(frames.start[chosen], frames.stop[chosen], strict=True):
+        inside[start:stop] = True
+    return inside
+
+
 def reaches(count: np.ndarray, total: np.ndarray, share: float) -> np.ndarray:
     """``count >= share * total``, safe from 0.8 * 35 being a hair above 28."""
     return count >= share * total - 1e-9

@@ -42,8 +42,8 @@ def test_only_the_public_names_are_imported_by_a_string():
 
 
 def test_every_report_of_a_method_is_registered():
-    listed = {module.__name__ for module in (*reports._text_modules(), *reports._figure_modules())}
-    assert listed == {
+    imported = imported_by(SOURCES[reports.__name__])
+    assert {name for name in imported if name.startswith("bids_dfc.methods.")} == {
         name for name in SOURCES if re.match(r"bids_dfc.methods.\w+.(report|figures)$", name)
     }
 

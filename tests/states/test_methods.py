@@ -16,8 +16,9 @@ from sklearn.metrics import adjusted_rand_score
 from bids_dfc import load
 from bids_dfc.io.derivatives.results import result_at
 from bids_dfc.methods.states.frames import EdgeFrames
-from bids_dfc.pipeline.stored_runs import stored_clock, stored_signals, volume_masks
+from bids_dfc.pipeline.stored_runs import stored_signals, volume_masks
 from bids_dfc.reports.boilerplate.text import group_methods
+from bids_dfc.reports.frames import stored_clock
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.workflows.registry import catalogue
 from bids_dfc.workflows.registry.reports import whole_report

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bids_dfc.io.derivatives.results import Result
-from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.io.regions import Regions
 from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.figures.points import draw_by_category, draw_by_region
 from bids_dfc.reports.figures.style import WIDE_INCHES
+from bids_dfc.reports.frames import stored_regions
 from bids_dfc.reports.group.source import GroupSource, stem_of
 from bids_dfc.reports.layout import layout_of
 from bids_dfc.reports.page import Page
@@ -51,8 +51,7 @@ def add_hierarchies(page: Page, source: Source) -> None:
         rows = pd.concat(map(_cast_rows, runs))
         keys = ["condition", "hierarchy", "metric", "region"]
         rows = rows.groupby(keys, sort=False)["value"].mean().reset_index()
-        regions = read_signals(runs[0].sibling("signals.h5").path).extracted.regions
-        add_levels(page, name, place(runs), rows[rows["metric"] == "D"], regions)
+        add_levels(page, name, place(runs), rows[rows["metric"] == "D"], stored_regions(runs[0]))
         whole = rows[rows["metric"] != "D"].set_index(keys[:3])["value"].unstack(sort=False)
         page.add(table_of(whole.reset_index(), "Global metrics of each hierarchy", place(runs)))
 

@@ -10,9 +10,9 @@ from bids_dfc.errors import DataError
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.measures import MISSING
 from bids_dfc.methods.fcd.definitions import FCD
-from bids_dfc.pipeline.estimator import Estimator
+from bids_dfc.pipeline.estimator import OnFrames
 from bids_dfc.pipeline.run_job import RunJob, Series
-from bids_dfc.pipeline.steps import GB, Step, Work
+from bids_dfc.pipeline.steps import GB
 from bids_dfc.pipeline.timeline import Timeline
 from bids_dfc.stats.excess import excess
 from bids_dfc.stats.surrogate_test import Exceedances
@@ -25,11 +25,7 @@ _ABOUT = (
 _EXCESS = "The log of the variance of FCD, less its mean in stationary surrogates."
 
 
-class Fcd(Work[RunJob]):
-    def __init__(self, step: Step):
-        super().__init__(step)
-        self.estimator = Estimator.of(step.needs[0].step)
-
+class Fcd(OnFrames):
     def check(self, job: RunJob) -> None:
         if min(map(len, job.regions.values()), default=MIN_REGIONS) < MIN_REGIONS:
             raise DataError(

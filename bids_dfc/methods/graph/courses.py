@@ -1,7 +1,6 @@
 """Each graph metric's group mean and standard error, over time and over the average block."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -18,8 +17,8 @@ from bids_dfc.io.derivatives.results import Result, beside, by_entity
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import join_entities
 from bids_dfc.measures import MISSING
-from bids_dfc.methods.graph.pooling import run_clock
 from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
+from bids_dfc.reports.frames import stored_clock
 from bids_dfc.signals.epochs import block_average, block_lags
 from bids_dfc.signals.trials import Trials, block_response, boxcar
 from bids_dfc.stats.group.courses import CourseMeans
@@ -109,8 +108,8 @@ def _write_courses(
     if by_group:
         parts = (
             {"group": np.full(len(part["time"]), level, dtype=object), **part}
-            for level, own in by_group.items()
-            for part in _long_parts(key, axes_s, labels, own)
+            for level, of_level in by_group.items()
+            for part in _long_parts(key, axes_s, labels, of_level)
         )
         out.named(desc="bygroup").long_table("graph", parts, described)
 
@@ -163,7 +162,7 @@ def _same_clock(first_s: np.ndarray, second_s: np.ndarray) -> bool:
 def _design(run: Result, condition: str, blocks: Trials) -> np.ndarray:
     """The boxcar, the modelled response and the mask at each frame."""
     frames, masks = read_frames(beside(run, "dynamics.h5").path)
-    clock = run_clock(run, frames)
+    clock = stored_clock(run, int(frames.stop[-1]))
     response = np.interp(frames.time, clock.times_s, block_response(blocks, clock))
     return np.column_stack([boxcar(blocks, frames.time), response, masks[condition]])
 
@@ -173,7 +172,8 @@ def _long_parts(
     times_s: dict[str, np.ndarray],
     labels: dict[str, np.ndarray],
     courses: dict[str, CourseMeans],
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[dict[str, np.ndarray]]:
+    """The courses as parts of a long table, whose column ``key`` tells them apart."""
     n_columns = len(labels["metric"])
     for value, means in courses.items():
         time_s, group = times_s[value], means.group

@@ -1,7 +1,6 @@
 """Every run's summaries as the group tests take them, with its variances beyond their level."""
 
-from typing import Any
-
+import h5py
 import numpy as np
 
 from bids_dfc.dynamics import Frames
@@ -12,9 +11,9 @@ from bids_dfc.io.derivatives.lean import Remake
 from bids_dfc.io.derivatives.results import Result, beside
 from bids_dfc.networks.levels import contrasted, level_free_contrasts
 from bids_dfc.networks.summaries import average_thresholds
-from bids_dfc.signals.clock import Clock
+from bids_dfc.reports.frames import stored_clock
 from bids_dfc.signals.trials import block_response
-from bids_dfc.signals.windows import window_means
+from bids_dfc.signals.windows import volumes_in, window_means
 from bids_dfc.stats.group.tables import RunTable
 
 BASELINES = ("against_steady", "against_unshared")
@@ -43,7 +42,10 @@ def pooled(table: RunTable, result: Result, common: CommonThresholds, remake: Re
 
 
 def _level_free(
-    metric: Any, valid: np.ndarray, contrasts: dict[str, list[np.ndarray]], used: np.ndarray
+    metric: h5py.Dataset,
+    valid: np.ndarray,
+    contrasts: dict[str, list[np.ndarray]],
+    used: np.ndarray,
 ) -> dict[str, dict[str, np.ndarray]]:
     """By condition and baseline, one difference of variances per region."""
 
@@ -52,27 +54,20 @@ def _level_free(
         return average_thresholds(np.hstack(parts), used)
 
     return {
-        label: dict(zip(BASELINES, map(difference, own), strict=False))
-        for label, own in contrasts.items()
+        label: dict(zip(BASELINES, map(difference, by_baseline), strict=False))
+        for label, by_baseline in contrasts.items()
     }
-
-
-def run_clock(result: Result, frames: Frames) -> Clock:
-    """As far as the last frame."""
-    timing = result.sibling("timeseries.tsv").metadata
-    return Clock(int(frames.stop[-1]), timing["RepetitionTime"], timing["StartTime"])
 
 
 def _responses(
     result: Result, frames: Frames, masks: dict[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """Of each condition but rest, averaged over each frame. For a mask by hand, its volumes."""
-    clock = run_clock(result, frames)
-    courses = {
-        label: block_response(own, clock) for label, own in result.blocks.items() if len(own)
-    }
-    for label, mask in {} if result.blocks else masks.items():
-        courses[label] = np.zeros(clock.n_volumes)
-        for start, stop in zip(frames.start[mask], frames.stop[mask], strict=True):
-            courses[label][start:stop] = 1
+    """Each condition's response but rest's, by frame. A mask by hand responds in its volumes."""
+    clock = stored_clock(result, int(frames.stop[-1]))
+    if blocks := result.blocks:
+        courses = {label: block_response(each, clock) for label, each in blocks.items() if each}
+    else:
+        courses = {
+            label: volumes_in(frames, mask, clock.n_volumes) for label, mask in masks.items()
+        }
     return {label: window_means(course, frames) for label, course in courses.items()}

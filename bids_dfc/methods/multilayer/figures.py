@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bids_dfc.io.derivatives.results import Result
-from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.measures import MISSING, WHOLE_RUN
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.figures.matrices import label_regions
 from bids_dfc.reports.figures.points import draw_by_category, draw_by_region
 from bids_dfc.reports.figures.style import SQUARE, WIDE_INCHES
+from bids_dfc.reports.frames import stored_regions
 from bids_dfc.reports.group.source import GroupSource, stem_of
 from bids_dfc.reports.layout import Layout, layout_of
 from bids_dfc.reports.page import Page
@@ -28,7 +28,7 @@ _NOISE = "Sampling noise alone moves regions, so only a gap to the surrogates is
 def add_runs(page: Page, source: Source) -> None:
     for result in source.select("communities.tsv"):
         with page.option("Run", run_label(result)):
-            layout = layout_of(read_signals(result.sibling("signals.h5").path).extracted.regions)
+            layout = layout_of(stored_regions(result))
             rows = read_frame(result.sibling("regions.tsv", meas="multilayer").path)
             rows = rows[rows["condition"] == WHOLE_RUN]
             series = {name: (rows[key].to_numpy(), None) for key, name in _FLEXIBILITY.items()}

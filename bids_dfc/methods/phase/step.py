@@ -9,10 +9,9 @@ from bids_dfc.dynamics import Frames
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.measures import MISSING
 from bids_dfc.methods.phase.definitions import PHASE
-from bids_dfc.pipeline.estimator import Estimator
+from bids_dfc.pipeline.estimator import OnFrames
 from bids_dfc.pipeline.fit import Fit
 from bids_dfc.pipeline.run_job import RunJob, Series
-from bids_dfc.pipeline.steps import Work
 from bids_dfc.signals.phases import band_warnings, margin_volumes, phasors
 from bids_dfc.stats.moments import masked_moments
 
@@ -37,9 +36,9 @@ def fit(job: RunJob, series: Series, frames: Frames) -> Fit:
     return Fit(stream, metadata={"MarginVolumes": margin})
 
 
-class Synchrony(Work[RunJob]):
+class Synchrony(OnFrames):
     def write(self, job: RunJob, out: Writer) -> None:
-        timeline = Estimator.of(self.step.needs[0].step).timeline(job)
+        timeline = self.estimator.timeline(job)
         for series in job.series():
             unit = phasors(series.signals, margin_volumes(job.clock.tr_s))
             networks = np.array(series.regions.networks)

@@ -12,7 +12,8 @@ from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.methods.states.frames import RegionFrames, Remake, require_regions
 from bids_dfc.pipeline.catalogue import Catalogue
-from bids_dfc.pipeline.stored_runs import stored_clock, stored_signals, volume_masks
+from bids_dfc.pipeline.stored_runs import stored_signals, volume_masks
+from bids_dfc.reports.frames import stored_clock
 from bids_dfc.signals.arrays import zscore
 from bids_dfc.signals.phases import margin_volumes, phase_volumes, phasors
 from bids_dfc.signals.windows import PER_VOLUME

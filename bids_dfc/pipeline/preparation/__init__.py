@@ -19,7 +19,7 @@ def cleaning_options(settings: Settings) -> set[str]:
 
 
 def cleaned_signals(settings: Settings, with_windows: bool = False) -> list[Need]:
-    """With the raw ones, from which surrogates and other cleanings are made."""
+    """A step's needs for the cleaned signals, and for the raw ones that surrogates are made of."""
     from bids_dfc.pipeline.preparation.step import Denoising, Extraction, WindowTable
 
     options = options_of(Regions, Timing) - {"atlas_dir"} | {"fd_threshold", "confounds"}

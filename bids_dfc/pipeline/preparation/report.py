@@ -83,12 +83,12 @@ def _in_runs(count: int, total: int) -> str:
 
 def _denoising(source: Source) -> Iterator[str]:
     runs = [run for run in source.resolved.values() if run.denoising]
-    for earlier, own in grouped(runs, lambda run: run.earlier_denoising).items():
+    for earlier, alike in grouped(runs, lambda run: run.earlier_denoising).items():
         if earlier:
-            by = own[0].pipeline or "an earlier pipeline"
-            yield f"The data came denoised by {by} ({earlier}){_in_runs(len(own), len(runs))}."
-    for strategy, own in grouped(runs, lambda run: str(run.denoising)).items():
-        where = _in_runs(len(own), len(runs))
+            by = alike[0].pipeline or "an earlier pipeline"
+            yield f"The data came denoised by {by} ({earlier}){_in_runs(len(alike), len(runs))}."
+    for strategy, alike in grouped(runs, lambda run: str(run.denoising)).items():
+        where = _in_runs(len(alike), len(runs))
         if strategy != "none":
             removed = _STRATEGIES.get(strategy, f"confounds ({strategy})")
             yield f"We regressed out {removed}{where}."

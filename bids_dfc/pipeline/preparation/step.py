@@ -1,7 +1,5 @@
 """Extracts and cleans a run's region signals, and writes its table of windows."""
 
-from typing import Any
-
 import numpy as np
 
 from bids_dfc.errors import DataError
@@ -22,7 +20,7 @@ class Extraction(Work[RunJob]):
     def check(self, job: RunJob) -> None:
         job.warn(*job.run.reader.regions(job.run, job.settings)[1])
 
-    def resolve(self, job: RunJob) -> dict[str, Any]:
+    def resolve(self, job: RunJob) -> dict[str, object]:
         """What must agree across subjects: an atlas's files, or of each one's own the labels."""
         files = job.run.reader.region_files(job.run, job.settings)
         atlases = {label: fingerprint(paths, label) for label, paths in files.items()}
@@ -38,13 +36,13 @@ class Extraction(Work[RunJob]):
         return 8 * _n_values(job)
 
     def write(self, job: RunJob, out: Writer) -> None:
-        settings, about = job.settings, "Signals before cleaning."
+        settings, sidecar = job.settings, {"Description": "Signals before cleaning."}
         censored = censoring(job.run, settings.cleaning, settings.timing.dummy_scans)
         for atlas, extracted in job.run.reader.extract(
             job.run, job.settings, censored.kept
         ).items():
             _uncovered(job, atlas, extracted.regions, zscore(extracted.signals))
-            with out.named(atlas=atlas).hdf5("signals", {"Description": about}) as file:
+            with out.named(atlas=atlas).hdf5("signals", sidecar) as file:
                 write_signals(
                     file, StoredSignals(extracted, censored.kept, censored.displacement_mm)
                 )
@@ -54,7 +52,7 @@ class Denoising(Work[RunJob]):
     def check(self, job: RunJob) -> None:
         job.warn_of_cleaning()
 
-    def resolve(self, job: RunJob) -> dict[str, Any]:
+    def resolve(self, job: RunJob) -> dict[str, object]:
         return job.cleaning()
 
     def memory_gb(self, job: RunJob) -> float:
@@ -69,13 +67,14 @@ class Denoising(Work[RunJob]):
             extracted, atlas = read_signals(result.path).extracted, result.entities["atlas"]
             regions, cleaned = extracted.regions, job.cleaner().clean(extracted.signals)
             if uncovered := _uncovered(job, atlas, regions, cleaned):
+                more = ", ..." if len(uncovered) > 5 else ""
                 job.warn(
                     f"{len(uncovered)} of the {len(regions)} regions of {atlas} hold no signal and "
-                    f"are n/a: {', '.join(uncovered[:5])}{', ...' * (len(uncovered) > 5)}."
+                    f"are n/a: {', '.join(uncovered[:5])}{more}."
                 )
-            about = {"AtlasSpace": regions.space, "UncoveredRegions": uncovered}
+            sidecar = {"AtlasSpace": regions.space, "UncoveredRegions": uncovered}
             out.named(atlas=atlas).text(
-                "timeseries.tsv", series_text(cleaned, regions.names), about
+                "timeseries.tsv", series_text(cleaned, regions.names), sidecar
             )
 
 
@@ -84,7 +83,7 @@ class WindowTable(Work[RunJob]):
         """It only raises: an empty mask is told by the analyses that use masks."""
         build_timeline(job, job.windowing(), job.preparation().cleaner.kept)
 
-    def resolve(self, job: RunJob) -> dict[str, Any]:
+    def resolve(self, job: RunJob) -> dict[str, object]:
         return job.timing() | job.window_sizes()
 
     def write(self, job: RunJob, out: Writer) -> None:
@@ -102,6 +101,7 @@ def _n_values(job: RunJob) -> int:
 
 
 def _uncovered(job: RunJob, atlas: str, regions: Regions, signals: np.ndarray) -> list[str]:
+    """The names of the regions without a signal. Raises if fewer than two have one."""
     uncovered = [regions.names[index] for index in np.flatnonzero(np.isnan(signals).all(axis=0))]
     if len(regions) - len(uncovered) < 2:
         raise DataError(

@@ -8,12 +8,11 @@ from matplotlib.figure import Figure
 
 from bids_dfc.dynamics import frame_blocks
 from bids_dfc.io.derivatives.results import Result
-from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.measures import Measure
 from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.figures.courses import spans_of
 from bids_dfc.reports.figures.style import GREY, WIDE_INCHES, category_colour
-from bids_dfc.reports.frames import frame_masks
+from bids_dfc.reports.frames import frame_masks, stored_regions
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source
 from bids_dfc.reports.words import counted, run_label
@@ -46,7 +45,7 @@ def draw_courses(
 ) -> None:
     """One value per frame of ``dynamics``, above the frames of its conditions."""
     time_s, _, masks = frame_masks(dynamics)
-    heights = [1.6, *[0.16 * len(masks)] * bool(masks)]
+    heights = [1.6, 0.16 * len(masks)] if masks else [1.6]
     rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     marker = "o" if len(time_s) < 3 else None
     for index, (name, course) in enumerate(courses.items()):
@@ -67,7 +66,7 @@ def draw_courses(
 
 def _mean_courses(source: Source, result: Result) -> dict[str, np.ndarray]:
     dynamics = source.dynamics(result)
-    networks = np.array(read_signals(result.sibling("signals.h5").path).extracted.regions.networks)
+    networks = np.array(stored_regions(result).networks)
     first, second = networks[dynamics.edges.T]
     within = (first == second) & (first != "")
     kinds = {"within networks": within, "between networks": ~within}

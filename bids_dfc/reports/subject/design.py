@@ -1,4 +1,4 @@
-"""A run's clock and conditions, from the files of an estimator."""
+"""A run's conditions as tracks to draw, from the files of an estimator or of a model."""
 
 import numpy as np
 
@@ -10,11 +10,6 @@ from bids_dfc.signals.clock import Clock
 from bids_dfc.signals.trials import block_response
 
 MOST_REGRESSORS = 12
-
-
-def clock_of(result: Result, n_volumes: int) -> Clock:
-    timing = result.sibling("timeseries.tsv").metadata
-    return Clock(n_volumes, timing["RepetitionTime"], timing["StartTime"])
 
 
 def regressor_tracks(design: Result) -> list[Track]:

@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from bids_dfc.io.derivatives.results import Result
-from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.io.derivatives.tsv import read_matrix
 from bids_dfc.measures import Feature
 from bids_dfc.reports import words
@@ -13,7 +12,8 @@ from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.browser import Browser
 from bids_dfc.reports.figures.matrices import draw_matrix
 from bids_dfc.reports.figures.style import SQUARE, Scale
-from bids_dfc.reports.layout import Layout, layout_of
+from bids_dfc.reports.frames import stored_regions
+from bids_dfc.reports.layout import layout_of
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source, across_runs
 from bids_dfc.stats.moments import mean_of_defined
@@ -29,7 +29,7 @@ def add_contrasts(page: Page, source: Source) -> None:
         draw = partial(
             draw_matrix,
             matrix=matrix,
-            layout=_layout(runs[0]),
+            layout=layout_of(stored_regions(runs[0])),
             scale=Scale.of(matrix, _feature(source, runs[0]).unit, signed=True),
             directed=runs[0].metadata["Directed"],
         )
@@ -43,10 +43,12 @@ def add_browser(page: Page, source: Source) -> None:
     browser, layouts = Browser(BROWSER_BYTES), {}
     # A mean of p values means nothing.
     results = [r for r in source.select("relmat.tsv") if _feature(source, r).unit != "p"]
-    for runs in sorted(across_runs(results).values(), key=lambda own: _usefulness(source, own[0])):
+    for runs in sorted(
+        across_runs(results).values(), key=lambda alike: _usefulness(source, alike[0])
+    ):
         first, signals = runs[0], runs[0].sibling("signals.h5").path
         if signals not in layouts:
-            layouts[signals] = _layout(first)
+            layouts[signals] = layout_of(stored_regions(first))
         if browser.has_room(len(layouts[signals].names)):
             matrix, feature = _average(runs), _feature(source, first)
             family = f"{source.glossary.subject_matter(first)} ({place(runs)})"
@@ -72,7 +74,3 @@ def _usefulness(source: Source, result: Result) -> tuple[bool, bool, int]:
 
 def _average(runs: list[Result]) -> np.ndarray:
     return mean_of_defined(read_matrix(run.path)[0] for run in runs)
-
-
-def _layout(result: Result) -> Layout:
-    return layout_of(read_signals(result.sibling("signals.h5").path).extracted.regions)

@@ -12,12 +12,13 @@ from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.reports import words
 from bids_dfc.reports.blocks import Text, Widget
 from bids_dfc.reports.figures.style import Scale
+from bids_dfc.reports.frames import stored_clock
 from bids_dfc.reports.glossary import Glossary
 from bids_dfc.reports.layout import layout_of
 from bids_dfc.reports.packing import colour_maps, pack, pack_scale
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source
-from bids_dfc.reports.subject.design import clock_of, tracks_of
+from bids_dfc.reports.subject.design import tracks_of
 
 FRAME_BYTES, CURVE_BYTES = 4_800_000, 1_500_000
 """Of a whole page, before they are encoded as text."""
@@ -50,7 +51,7 @@ def add_player(page: Page, source: Source) -> None:
 
 
 def frames_that_fit(shapes: list[tuple[int, int]]) -> list[int]:
-    """An equal share of the room for each, with what the small ones leave going to the rest."""
+    """How many frames each film of frames x edges may show. What small ones leave is shared."""
     room, counts = FRAME_BYTES, [0] * len(shapes)
     for done, index in enumerate(np.argsort([math.prod(shape) for shape in shapes])):
         n_frames, n_edges = shapes[index]
@@ -61,7 +62,7 @@ def frames_that_fit(shapes: list[tuple[int, int]]) -> list[int]:
 
 def _film(source: Source, result: Result, stride: int) -> dict[str, Any]:
     dynamics, stored = source.dynamics(result), read_signals(result.sibling("signals.h5").path)
-    measure, clock = source.glossary.measure(result), clock_of(result, len(stored.kept))
+    measure, clock = source.glossary.measure(result), stored_clock(result, len(stored.kept))
     values = np.asarray(dynamics.values[::stride])
     scale = Scale(-1, 1, measure.unit) if measure.fisher_z else Scale.of(values, measure.unit)
     return {

@@ -9,10 +9,11 @@ from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.io.derivatives.tsv import read_series
 from bids_dfc.reports.figures.courses import carpet_inches, draw_carpet
 from bids_dfc.reports.figures.slices import SLICES_INCHES, draw_atlas
+from bids_dfc.reports.frames import stored_clock
 from bids_dfc.reports.layout import layout_of
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source, across_runs
-from bids_dfc.reports.subject.design import clock_of, regressor_tracks, tracks_of
+from bids_dfc.reports.subject.design import regressor_tracks, tracks_of
 from bids_dfc.reports.words import run_label
 from bids_dfc.signals.arrays import zscore
 
@@ -43,7 +44,7 @@ def add_carpets(page: Page, source: Source) -> None:
 
 def _add_carpet(page: Page, source: Source, result: Result) -> None:
     stored = read_signals(result.path)
-    clock = clock_of(result, len(stored.kept))
+    clock = stored_clock(result, len(stored.kept))
     framed = [
         other
         for other in (*source.select("windows.tsv"), *source.select("dynamics.h5"))

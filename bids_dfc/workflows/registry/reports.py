@@ -1,8 +1,22 @@
 """What the methods add to the drafts and pages. The command's start-up does not load these."""
 
 from dataclasses import replace
-from types import ModuleType
 
+import bids_dfc.methods.cast.report
+import bids_dfc.methods.edge.report
+import bids_dfc.methods.fcd.report
+import bids_dfc.methods.gppi.report
+import bids_dfc.methods.granger.report
+import bids_dfc.methods.graph.report
+import bids_dfc.methods.maps.report
+import bids_dfc.methods.multilayer.report
+import bids_dfc.methods.multiverse.report
+import bids_dfc.methods.phase.report
+import bids_dfc.methods.prediction.report
+import bids_dfc.methods.reliability.report
+import bids_dfc.methods.replication.report
+import bids_dfc.methods.states.report
+import bids_dfc.methods.surrogates.report  # noqa: F401
 from bids_dfc.group import report as group_report
 from bids_dfc.pipeline.preparation import report as preparation_report
 from bids_dfc.reports.contents import Report, WholeReport
@@ -10,14 +24,17 @@ from bids_dfc.workflows import registry
 
 
 def whole_report(figures: bool = False) -> WholeReport:
-    """The ``REPORT`` of each method's one file, or of its ``report`` and ``figures`` modules."""
-    modules = [*registry.REGISTERED, *_text_modules(), *(_figure_modules() if figures else ())]
+    """The ``REPORT`` of each method's one file, or of its ``report`` and ``figures`` modules.
+
+    A module that is imported here is an attribute of its method's package, and is found there.
+    """
+    if figures:
+        _import_figures()
+    names = ("report", "figures") if figures else ("report",)
     parts = [preparation_report.REPORT, group_report.REPORT]
     for method in registry.REGISTERED:
-        inside = (
-            module for module in modules if f"{module.__name__}.".startswith(f"{method.__name__}.")
-        )
-        parts += [module.REPORT for module in inside if hasattr(module, "REPORT")]
+        modules = [method, *(getattr(method, name, None) for name in names)]
+        parts += [module.REPORT for module in modules if module and hasattr(module, "REPORT")]
     if figures:
         parts = list(map(_with_course_sections, parts))
     return WholeReport.of(parts, registry.catalogue().glossary, registry.remake)
@@ -29,46 +46,18 @@ def _with_course_sections(part: Report) -> Report:
     return replace(part, sections=[*part.sections, *map(course_section, part.courses)])
 
 
-def _text_modules() -> list[ModuleType]:
-    from bids_dfc.methods.cast import report as cast
-    from bids_dfc.methods.edge import report as edge
-    from bids_dfc.methods.fcd import report as fcd
-    from bids_dfc.methods.gppi import report as gppi
-    from bids_dfc.methods.granger import report as granger
-    from bids_dfc.methods.graph import report as graph
-    from bids_dfc.methods.maps import report as maps
-    from bids_dfc.methods.multilayer import report as multilayer
-    from bids_dfc.methods.multiverse import report as multiverse
-    from bids_dfc.methods.phase import report as phase
-    from bids_dfc.methods.prediction import report as prediction
-    from bids_dfc.methods.reliability import report as reliability
-    from bids_dfc.methods.replication import report as replication
-    from bids_dfc.methods.states import report as states
-    from bids_dfc.methods.surrogates import report as surrogates
-
-    return [
-        *(cast, edge, fcd, gppi, granger, graph, maps, multilayer),
-        *(multiverse, phase, prediction, reliability, replication, states, surrogates),
-    ]
-
-
-def _figure_modules() -> list[ModuleType]:
+def _import_figures() -> None:
     """These need matplotlib, which a job without pages is spared."""
-    from bids_dfc.methods.cast import figures as cast
-    from bids_dfc.methods.edge import figures as edge
-    from bids_dfc.methods.fcd import figures as fcd
-    from bids_dfc.methods.granger import figures as granger
-    from bids_dfc.methods.graph import figures as graph
-    from bids_dfc.methods.maps import figures as maps
-    from bids_dfc.methods.multilayer import figures as multilayer
-    from bids_dfc.methods.multiverse import figures as multiverse
-    from bids_dfc.methods.phase import figures as phase
-    from bids_dfc.methods.prediction import figures as prediction
-    from bids_dfc.methods.reliability import figures as reliability
-    from bids_dfc.methods.states import figures as states
-    from bids_dfc.methods.surrogates import figures as surrogates
-
-    return [
-        *(cast, edge, fcd, granger, graph, maps, multilayer),
-        *(multiverse, phase, prediction, reliability, states, surrogates),
-    ]
+    import bids_dfc.methods.cast.figures
+    import bids_dfc.methods.edge.figures
+    import bids_dfc.methods.fcd.figures
+    import bids_dfc.methods.granger.figures
+    import bids_dfc.methods.graph.figures
+    import bids_dfc.methods.maps.figures
+    import bids_dfc.methods.multilayer.figures
+    import bids_dfc.methods.multiverse.figures
+    import bids_dfc.methods.phase.figures
+    import bids_dfc.methods.prediction.figures
+    import bids_dfc.methods.reliability.figures
+    import bids_dfc.methods.states.figures
+    import bids_dfc.methods.surrogates.figures  # noqa: F401
