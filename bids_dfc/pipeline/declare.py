@@ -1,7 +1,8 @@
 """Declares a time-resolved estimator, which then gets all that is written against ``Dynamics``."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
+from typing import Any
 
 from bids_dfc.measures import Measure
 from bids_dfc.pipeline import preparation
@@ -15,7 +16,7 @@ def estimator_method(
     measure: Measure,
     *options: type[OptionGroup],
     name: str = "",
-    **functions: Callable[..., object],
+    **functions: Any,
 ) -> Method:
     """The method of one measure. ``functions`` are ``fit`` and any other of an ``Estimator``."""
     estimator = partial(estimator_step, measure, options_of(*options), **functions)
@@ -26,7 +27,7 @@ def estimator_step(
     measure: Measure,
     options: Collection[str],
     settings: Settings,
-    **functions: Callable[..., object],
+    **functions: Any,
 ) -> Step:
     """The step that writes the measure's dynamics and their summaries, with these ``options``."""
     from bids_dfc.pipeline.estimator import Estimator

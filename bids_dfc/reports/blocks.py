@@ -1,7 +1,8 @@
 """What a page is made of. The template has one macro for each ``kind``."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 Level = Literal["ok", "info", "warning"]
 
@@ -87,7 +88,7 @@ class Widget:
     """A part that the page's script draws from ``data``."""
 
     kind: Literal["player", "browser"]
-    data: dict[str, Any]
+    data: Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -106,4 +107,4 @@ Block = Text | Picture | Table | Check | Finding | Fold | Widget | Chooser
 class Section:
     name: str
     title: str
-    blocks: list[Block] = field(default_factory=list)
+    blocks: list[Block]

@@ -1,7 +1,6 @@
 """A menu of region x region matrices that the page's script draws, with names on hover."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,10 @@ class Browser:
     def __init__(self, room: int):
         self._room, self._n_left_out = room, 0
         self._layouts: list[Layout] = []
-        self._matrices: list[dict[str, Any]] = []
+        self._matrices: list[dict[str, object]] = []
 
     def has_room(self, n_regions: int) -> bool:
-        """Asked once for each matrix, before it is read."""
+        """Whether another matrix fits. Ask once for each, since a no counts it as left out."""
         self._n_left_out += n_regions**2 > self._room
         return n_regions**2 <= self._room
 

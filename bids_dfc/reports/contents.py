@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bids_dfc.measures import Measure
+from bids_dfc.reports.blocks import Check
 from bids_dfc.reports.glossary import Glossary
 
 if TYPE_CHECKING:  # --help loads this file, and must not load NumPy
@@ -27,8 +28,8 @@ class Report:
 
     paragraphs: Sequence[tuple[str, Callable[..., Iterable[str]]]] = ()
     group_paragraphs: Sequence[tuple[str, Callable[..., Iterable[str]]]] = ()
-    checks: Sequence[tuple[str, Callable[..., Any]]] = ()
-    subject_checks: Sequence[tuple[str, Callable[..., Any]]] = ()
+    checks: Sequence[tuple[str, Callable[..., Iterable[Check]]]] = ()
+    subject_checks: Sequence[tuple[str, Callable[..., Iterable[Check]]]] = ()
     sections: Sequence[tuple[str, str, Callable[..., None]]] = ()
     headlines: Sequence[Callable[..., Iterable[str]]] = ()
     group_sections: Sequence[tuple[str, str, Callable[..., None]]] = ()

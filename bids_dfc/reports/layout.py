@@ -1,7 +1,6 @@
 """The order in which matrices and carpets show the regions, with their axis labels."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ class Layout:
     def arrange(self, matrix: np.ndarray) -> np.ndarray:
         return matrix[np.ix_(self.order, self.order)]
 
-    def plain(self) -> dict[str, Any]:
+    def plain(self) -> dict[str, object]:
         return {**vars(self), "order": self.order.tolist()}
 
 

@@ -1,7 +1,6 @@
 """Arrays and colour scales in the compact form that the page's script reads."""
 
 import base64
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,7 +8,7 @@ from matplotlib import colormaps
 from bids_dfc.reports.figures.style import Scale
 
 
-def pack(values: np.ndarray, n_bytes: int = 1) -> dict[str, Any]:
+def pack(values: np.ndarray, n_bytes: int = 1) -> dict[str, object]:
     """Values as ``low + code * step``, with the largest code for NaN. Nothing is clipped.
 
     Zero stays exactly zero, and small whole numbers stay whole.
@@ -27,7 +26,7 @@ def pack(values: np.ndarray, n_bytes: int = 1) -> dict[str, Any]:
     return {"codes": text, "bytes": n_bytes, "low": low, "step": step}
 
 
-def pack_scale(scale: Scale) -> dict[str, Any]:
+def pack_scale(scale: Scale) -> dict[str, object]:
     return {"low": scale.low, "high": scale.high, "label": scale.label, "map": scale.colours}
 
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
 
 from bids_dfc.io.derivatives.files import write_text
 from bids_dfc.io.derivatives.tsv import table_text
@@ -16,6 +16,7 @@ from bids_dfc.reports.blocks import Block, Check, Chooser, Fold, Picture, Sectio
 from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.figures.style import PANEL, WIDE_FROM_INCHES, Data, svg_of
 from bids_dfc.reports.location import Location
+from bids_dfc.reports.source import Source
 from bids_dfc.version import __version__
 
 _TABLE_BYTES, _CELL_BYTES, _FEWEST_ROWS = 2_000_000, 30, 15
@@ -41,7 +42,9 @@ class Page:
         self._table_room = _TABLE_BYTES
 
     def add(self, *blocks: Block) -> None:
-        self._blocks += (self._fitted(own) if isinstance(own, Table) else own for own in blocks)
+        self._blocks += (
+            self._fitted(block) if isinstance(block, Table) else block for block in blocks
+        )
 
     def _fitted(self, table: Table) -> Table:
         """Once tables have used their room, the later ones show their first rows alone."""
@@ -52,7 +55,9 @@ class Page:
         self._table_room -= size
         return table
 
-    def add_checks(self, source: Any, *checks: tuple[str, Callable[..., Iterable[Check]]]) -> None:
+    def add_checks(
+        self, source: Source, *checks: tuple[str, Callable[..., Iterable[Check]]]
+    ) -> None:
         for title, check in checks:
             with self.attempt(title):
                 self.add(*check(title, source))
@@ -71,26 +76,30 @@ class Page:
 
     @contextmanager
     def option(self, chooser: str, label: str) -> Iterator[None]:
-        """Consecutive options of one chooser share a menu."""
-        outer, self._blocks = self._blocks, []
-        with self.attempt(label):
+        """What is added inside is shown under ``label``. Consecutive options share a menu."""
+        with self._set_apart(label) as inner:
             yield
-        inner, self._blocks = self._blocks, outer
         if inner:
-            menu = outer[-1] if outer else None
+            menu = self._blocks[-1] if self._blocks else None
             if not (isinstance(menu, Chooser) and menu.label == chooser):
-                outer.append(menu := Chooser(chooser))
+                self._blocks.append(menu := Chooser(chooser))
             menu.options.setdefault(label, []).extend(inner)
 
     @contextmanager
     def fold(self, summary: str) -> Iterator[None]:
         """What is added inside, if anything, is folded away."""
-        outer, self._blocks = self._blocks, []
-        with self.attempt(summary):
+        with self._set_apart(summary) as inner:
             yield
-        inner, self._blocks = self._blocks, outer
         if inner:
             self.add(Fold(summary, inner))
+
+    @contextmanager
+    def _set_apart(self, what: str) -> Iterator[list[Block]]:
+        """Gives the list that takes the blocks added inside, in place of the page."""
+        outer, self._blocks = self._blocks, []
+        with self.attempt(what):
+            yield self._blocks
+        self._blocks = outer
 
     @contextmanager
     def attempt(self, what: str) -> Iterator[None]:
@@ -109,7 +118,7 @@ class Page:
         name: str,
         title: str,
         caption: str,
-        draw: Callable[[Any], Data | None],
+        draw: Callable[[Figure], Data | None],
         inches: tuple[float, float] = PANEL,
     ) -> None:
         """``draw`` fills a matplotlib figure, which is saved as ``<name>.svg``, and returns the
@@ -138,21 +147,20 @@ class Page:
         return path
 
     def write(
-        self, subtitle: str, source: Any, *sections: tuple[str, str, Callable[..., None]]
+        self, subtitle: str, source: object, *sections: tuple[str, str, Callable[..., None]]
     ) -> list[str]:
         """Returns the ``warnings``. A section to which nothing is added is left out, and a page
         with a gap is stamped so that the next run tries again."""
         filled = []
         for name, title, add in sections:
-            self._blocks = []
-            with self.attempt(title):
+            with self._set_apart(title) as blocks:
                 add(self, source)
-            filled.append(Section(name, title, self._blocks))
+            filled.append(Section(name, title, blocks))
         html = _TEMPLATES.get_template("page.html").render(
             title=self.title,
             subtitle=subtitle,
             sections=[section for section in filled if section.blocks],
-            stamp=self._stamp + "-incomplete" * bool(self.warnings),
+            stamp=f"{self._stamp}-incomplete" if self.warnings else self._stamp,
             version=__version__,
         )
         self.location.figures.mkdir(parents=True, exist_ok=True)

@@ -1,9 +1,8 @@
 """From result tables to the sortable tables of a page."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -52,15 +51,14 @@ def table_of(
     frame: pd.DataFrame,
     title: str,
     caption: str = "",
-    marked: Any = None,
+    marked: Iterable[object] = (),
     most_rows: int = MOST_ROWS,
 ) -> Table:
     """The first rows of the frame. ``marked`` is true for those to emphasise."""
     if len(frame) > most_rows:
         caption += f" The first {most_rows} of {len(frame):,} rows are shown."
     rows = [list(map(_cell, row)) for row in frame.head(most_rows).itertuples(index=False)]
-    flags = [] if marked is None else list(marked)[:most_rows]
-    positions = frozenset(index for index, flag in enumerate(flags) if flag)
+    positions = frozenset(index for index, flag in enumerate(marked) if flag and index < most_rows)
     return Table(title, caption.strip(), list(map(str, frame.columns)), rows, positions)
 
 
@@ -73,7 +71,7 @@ def table_of_tests(frame: pd.DataFrame, title: str, caption: str, alpha: float) 
     return table_of(filled, title, caption, frame[corrected] <= alpha)
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: Cell | str | float | None) -> Cell:
     if isinstance(value, Cell | str):
         return value if isinstance(value, Cell) else Cell(value)
     value = math.nan if value is None else float(value)

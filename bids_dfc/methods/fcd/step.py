@@ -17,7 +17,7 @@ from bids_dfc.pipeline.timeline import Timeline
 from bids_dfc.stats.excess import excess
 from bids_dfc.stats.surrogate_test import Exceedances
 
-_ABOUT = (
+_DESCRIPTION = (
     "The correlation across edges between every two frames. Its mean and variance are over the "
     "pairs that share no volume. speed is 1 minus the correlation of a frame with the first that "
     "does not overlap it, and in the table its median."
@@ -65,19 +65,19 @@ class Fcd(OnFrames):
         timeline = self.estimator.timeline(job)
         frames, selections = timeline.frames, timeline.selections()
         following = next_apart(frames.start, frames.stop)
-        about = {"Description": _ABOUT, "FramesOf": self.estimator.measure.label}
-        about |= timeline.described()
+        measure = self.estimator.measure.label
+        sidecar = {"Description": _DESCRIPTION, "FramesOf": measure, **timeline.described()}
         for series in job.series():
             named = out.named(atlas=series.atlas).of(FCD)
             matrix = fcd_matrix(job.dynamics(series.atlas))
-            with named.hdf5("fcd", about) as file:
+            with named.hdf5("fcd", sidecar) as file:
                 file["fcd"], file["speed"] = matrix.astype(np.float32), speeds(matrix, following)
                 file["time"], file["valid"] = frames.time, frames.valid.astype(np.uint8)
                 file["start"], file["stop"] = frames.start, frames.stop
             columns = {"condition": list(selections), **_summaries(matrix, timeline)}
             if job.settings.nulls.surrogates:
                 columns |= self._against_surrogates(job, series, timeline, columns, named)
-            named.table("fcd", columns, about)
+            named.table("fcd", columns, sidecar)
 
     def _against_surrogates(
         self, job: RunJob, series: Series, timeline: Timeline, columns: dict[str, Any], out: Writer

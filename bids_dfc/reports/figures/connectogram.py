@@ -1,7 +1,5 @@
 """Edges as chords of a circle of regions, which needs no coordinates."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
@@ -15,7 +13,7 @@ _LONGEST_LABEL = 14
 
 def draw_connectogram(figure: Figure, matrix: np.ndarray, layout: Layout, scale: Scale) -> Data:
     """One chord for each value of ``matrix`` that is not zero."""
-    axes: Any = figure.subplots()
+    axes = figure.subplots()
     size = len(matrix)
 
     def on_circle(position: np.ndarray | float) -> np.ndarray:
@@ -31,13 +29,14 @@ def draw_connectogram(figure: Figure, matrix: np.ndarray, layout: Layout, scale:
     chords = LineCollection(list(curves), array=values, cmap=scale.colours, norm=norm, lw=0.9)
     axes.add_collection(chords)
     networks = np.searchsorted(layout.borders, np.argsort(layout.order), side="right")
-    axes.scatter(*places.T, s=min(22, 900 / size), c=list(map(category_colour, networks)), zorder=3)
+    colours = list(map(category_colour, networks))
+    axes.scatter(places[:, 0], places[:, 1], s=min(22, 900 / size), c=colours, zorder=3)
     for position, label in layout.ticks:
         x, y = 1.08 * on_circle(position)
         short = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
-        turn = np.degrees(np.arctan2(y, x)) + 180 * (x < 0)
-        aligned = {"ha": "right" if x < 0 else "left", "va": "center", "rotation_mode": "anchor"}
-        axes.annotate(short, (x, y), rotation=turn, fontsize=6.5, **aligned)
+        turn = np.degrees(np.arctan2(y, x)) + (180 if x < 0 else 0)
+        text = axes.annotate(short, (x, y), rotation=turn, fontsize=6.5)
+        text.set(ha="right" if x < 0 else "left", va="center", rotation_mode="anchor")
     axes.set(xlim=(-1.4, 1.4), ylim=(-1.4, 1.4), aspect="equal")
     axes.set_axis_off()
     add_colour_bar(figure, chords, axes, scale.label)

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bids_dfc.reports.figures.matrices import label_regions
@@ -24,6 +24,7 @@ from bids_dfc.reports.layout import Layout
 
 Spans = Sequence[Sequence[float]]
 """Start and stop, in seconds."""
+_DESIGN_LINES = (("boxcar", "block", "--", "black"), ("response", "response", ":", RED))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,8 @@ def carpet_inches(has_motion: bool, n_tracks: int) -> tuple[float, float]:
 
 
 def _heights(has_motion: bool, n_tracks: int) -> list[float]:
-    return [0.65] * has_motion + [2.3] + [max(0.6, 0.27 * n_tracks)] * bool(n_tracks)
+    heights = [0.65, 2.3] if has_motion else [2.3]
+    return [*heights, max(0.6, 0.27 * n_tracks)] if n_tracks else heights
 
 
 def draw_carpet(
@@ -93,7 +95,7 @@ def draw_carpet(
 
 
 def _draw_motion(
-    axes: Any, time_s: np.ndarray, displacement_mm: np.ndarray, threshold_mm: float | None
+    axes: Axes, time_s: np.ndarray, displacement_mm: np.ndarray, threshold_mm: float | None
 ) -> None:
     axes.plot(time_s, displacement_mm, color=BLUE, linewidth=0.8)
     if threshold_mm:
@@ -102,7 +104,7 @@ def _draw_motion(
     axes.locator_params(axis="y", nbins=3)
 
 
-def _draw_tracks(axes: Any, time_s: np.ndarray, tracks: Sequence[Track]) -> None:
+def _draw_tracks(axes: Axes, time_s: np.ndarray, tracks: Sequence[Track]) -> None:
     for row, track in enumerate(tracks):
         for spans, place, colour in (
             (track.blocks, (-row, 0.6), UNDEFINED),
@@ -126,25 +128,25 @@ def draw_mean_course(
     axes = figure.subplots(gridspec_kw={"left": 0.2, "right": 0.97, "bottom": 0.16, "top": 0.9})
     time_s, curves, lines = course["time"], groups or {"mean ± SE": course}, []
     axes.locator_params(nbins=5)
-    for index, own in enumerate(curves.values()):
-        mean, colour = own["mean"], category_colour(index)
-        band = (mean - own["se"], mean + own["se"])
+    for index, curve in enumerate(curves.values()):
+        mean, colour = curve["mean"], category_colour(index)
+        band = (mean - curve["se"], mean + curve["se"])
         axes.fill_between(time_s, *band, color=colour, alpha=0.25, linewidth=0)
         lines += axes.plot(time_s, mean, color=colour, marker="o" if len(mean) < 3 else None)
     axes.set(xlabel=labels[0], ylabel=labels[1], xmargin=0)
     if "boxcar" in course:
-        full_height: Any = {"transform": axes.get_xaxis_transform(), "linewidth": 1.1}
+        in_axes = axes.get_xaxis_transform()
         for index, (start, stop) in enumerate(spans_of(course["mask"] >= 0.5, time_s)):
             axes.axvspan(
                 start, stop, color=GREEN, alpha=0.15, lw=0, label=None if index else "mask"
             )
-        for name, label, style in (("boxcar", "block", "k--"), ("response", "response", ":")):
-            red: Any = {"color": RED} if name == "response" else {}
-            axes.plot(time_s, 0.1 + 0.72 * course[name], style, label=label, **red, **full_height)
+        for name, label, style, colour in _DESIGN_LINES:
+            height = 0.1 + 0.72 * course[name]
+            axes.plot(time_s, height, style, color=colour, label=label, transform=in_axes, lw=1.1)
     others, names = axes.get_legend_handles_labels()
     legend = {"handlelength": 1.3, "columnspacing": 0.7, "handletextpad": 0.3, "borderaxespad": 0}
     figure.legend([*lines, *others], [*curves, *names], loc="upper right", ncols=5, **legend)
-    return stacked({"series": name, **course, **own} for name, own in curves.items())
+    return stacked({"series": name, **course, **curve} for name, curve in curves.items())
 
 
 def draw_curves(

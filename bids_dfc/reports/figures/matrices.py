@@ -1,9 +1,9 @@
 """Region x region and network x network matrices."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bids_dfc.reports.figures.style import Data, Scale, add_colour_bar
@@ -32,15 +32,15 @@ def draw_matrix(
 
 
 def grid_data(
-    values: np.ndarray, rows: Sequence[Any], columns: Sequence[Any], shown: np.ndarray
+    values: np.ndarray, rows: Sequence[str | int], columns: Sequence[str | int], shown: np.ndarray
 ) -> Data:
     row, column = np.nonzero(shown)
     names = {"row": np.array(rows, object)[row], "column": np.array(columns, object)[column]}
     return names | {"value": values[shown]}
 
 
-def label_regions(axes: Any, layout: Layout) -> None:
-    """On the vertical axis."""
+def label_regions(axes: Axes, layout: Layout) -> None:
+    """Names the regions or networks on the vertical axis, and draws the networks' borders."""
     axes.set_yticks(*zip(*layout.ticks, strict=True), fontsize=6.5)
     axes.tick_params(length=2)
     axes.hlines(layout.borders, *axes.get_xlim(), color="black", linewidth=0.4)
@@ -57,8 +57,8 @@ def draw_grid(
     axes, keywords = figure.subplots(), scale.keywords("white")
     image = axes.imshow(values, interpolation="none", **keywords)
     axes.set_yticks(range(len(labels[0])), labels[0], fontsize=6.5)
-    upright = max(map(len, labels[1])) > 2
-    axes.set_xticks(range(len(labels[1])), labels[1], fontsize=6.5, rotation=90 * upright)
+    rotation = 90 if max(map(len, labels[1])) > 2 else 0
+    axes.set_xticks(range(len(labels[1])), labels[1], fontsize=6.5, rotation=rotation)
     axes.set(ylabel=titles[0], xlabel=titles[1])
     if max(values.shape) <= _MOST_ANNOTATED:
         for row, column in np.argwhere(np.isfinite(values)):

@@ -21,8 +21,8 @@ def draw_subjects(figure: Figure, points: pd.DataFrame, label: str) -> Data:
     axes, levels = figure.subplots(), sorted(set(points["group"]), key=str.casefold)
     has_x = points["x"].notna().any()
     for index, level in enumerate(levels):
-        own = points[points["group"] == level]
-        x, y, style = own["x"].to_numpy(float), own["value"].to_numpy(float), _style(index, 4)
+        rows = points[points["group"] == level]
+        x, y, style = rows["x"].to_numpy(float), rows["value"].to_numpy(float), _style(index, 4)
         if not has_x:
             x = index + 0.4 * ((0.5 + 0.618 * np.arange(len(y))) % 1 - 0.5)
             axes.hlines(y.mean(), index - 0.32, index + 0.32, color="black", linewidth=1.2)
@@ -35,7 +35,7 @@ def draw_subjects(figure: Figure, points: pd.DataFrame, label: str) -> Data:
     axes.set(ylabel=label, xlabel=points["covariate"].iloc[0] if has_x else "")
     if not has_x:
         names = ["everyone" if level == MISSING else level for level in levels]
-        axes.set_xticks(range(len(levels)), names, rotation=35 * (len(levels) > 4))
+        axes.set_xticks(range(len(levels)), names, rotation=35 if len(levels) > 4 else 0)
         axes.set_xlim(-0.7, len(levels) - 0.3)
     else:
         _legend(figure, levels)
@@ -56,7 +56,7 @@ def draw_by_region(figure: Figure, series: Series, layout: Layout, label: str) -
     for border in layout.borders:
         axes.axvline(border, color=GREY, linewidth=0.3)
     upright = len(layout.ticks) > 7 and max(len(label) for _, label in layout.ticks) > 3
-    axes.set_xticks(*zip(*layout.ticks, strict=True), fontsize=7, rotation=90 * upright)
+    axes.set_xticks(*zip(*layout.ticks, strict=True), fontsize=7, rotation=90 if upright else 0)
     axes.set(xlabel=layout.axis, ylabel=label, xlim=(0, len(positions)))
     _legend(figure, series)
     return series_data(series, region=layout.names)
@@ -78,7 +78,7 @@ def draw_by_category(
     return series_data(series, category=categories)
 
 
-def series_data(series: Series, **places: Any) -> Data:
+def series_data(series: Series, **places: Sequence[str] | np.ndarray) -> Data:
     return stacked(
         {"series": name, **places, "value": values, "error": np.nan if error is None else error}
         for name, (values, error) in series.items()
@@ -92,5 +92,5 @@ def _style(index: int, size: float) -> dict:
 
 def _legend(figure: Figure, series: Collection[str]) -> None:
     if len(series) > 1:
-        handles: Any = figure.axes[0].containers
+        handles: Any = figure.axes[0].containers  # matplotlib's hints forget that it takes these
         figure.legend(handles, list(series), loc="outside upper right", ncols=min(3, len(series)))

@@ -3,13 +3,16 @@
 nilearn's slice plots take over a second each, and a subject may need dozens.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import nibabel as nib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from nibabel import orientations
 
 from bids_dfc.reports.figures.style import ORANGE, Data, Scale, add_colour_bar
@@ -38,7 +41,7 @@ class _Mosaic:
         volume = orientations.apply_orientation(volume, self._turn)
         return np.hstack([volume[:, :, level].T for level in self._levels])
 
-    def show(self, axes: Any, volume: np.ndarray, **keywords: Any) -> Any:
+    def show(self, axes: Axes, volume: np.ndarray, **keywords: Any) -> AxesImage:
         image = axes.imshow(
             self.flatten(volume),
             origin="lower",
@@ -53,9 +56,10 @@ class _Mosaic:
         return image
 
 
-def draw_atlas(figure: Figure, mean: np.ndarray, labels: np.ndarray, affine: np.ndarray) -> None:
-    mosaic, axes = _Mosaic(labels > 0, affine), figure.subplots()
-    mean = np.nan_to_num(mean)
+def draw_atlas(figure: Figure, preview: Mapping[str, np.ndarray]) -> None:
+    """The borders of a preview's ``labels`` over its ``mean`` image."""
+    labels, mean = preview["labels"], np.nan_to_num(preview["mean"])
+    mosaic, axes = _Mosaic(labels > 0, preview["affine"]), figure.subplots()
     mosaic.show(axes, mean, cmap="gray", vmax=np.percentile(mean, 99.5))
     flat = np.pad(mosaic.flatten(labels), 1)
     rows, columns = np.nonzero(flat[:, 1:] != flat[:, :-1])
@@ -70,10 +74,9 @@ def draw_atlas(figure: Figure, mean: np.ndarray, labels: np.ndarray, affine: np.
 
 def draw_map(figure: Figure, values: np.ndarray, affine: np.ndarray, scale: Scale) -> Data:
     """The slices go through what is not zero, so that a thresholded map shows its voxels."""
-    axes = figure.subplots()
-    image = _Mosaic(np.nan_to_num(values) != 0, affine).show(axes, values, **scale.keywords())
+    axes, shown = figure.subplots(), np.nan_to_num(values) != 0
+    image = _Mosaic(shown, affine).show(axes, values, **scale.keywords())
     add_colour_bar(figure, image, axes, scale.label)
-    shown = np.nan_to_num(values) != 0
     places_mm = np.argwhere(shown) @ affine[:3, :3].T + affine[:3, 3]
     return dict(zip("xyz", places_mm.T, strict=True)) | {"value": values[shown]}
 

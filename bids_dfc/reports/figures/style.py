@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 PANEL, SQUARE = (3.7, 2.7), (3.7, 3.3)
@@ -83,16 +85,18 @@ def stacked(parts: Iterable[Data]) -> Data:
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
 
-def add_colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> None:
+def add_colour_bar(figure: Figure, image: ScalarMappable, axes: Axes, label: str) -> None:
     bar = figure.colorbar(image, ax=axes, label=label, shrink=0.8, aspect=24)
     # Rasterising the bar would make matplotlib render the whole figure a second time.
     bar.solids.set(rasterized=False, edgecolor="face")  # type: ignore[union-attr]
 
 
-def svg_of(draw: Callable[[Figure], Any], inches: tuple[float, float]) -> tuple[str, Any]:
-    """The text stays text, so that it can be edited and the browser finds fonts for any script.
+def svg_of(
+    draw: Callable[[Figure], Data | None], inches: tuple[float, float]
+) -> tuple[str, Data | None]:
+    """The SVG of the figure that ``draw`` fills, and the data that it returns.
 
-    What ``draw`` returns comes with it.
+    The text stays text, so that it can be edited and the browser finds fonts for any script.
     """
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()

@@ -101,15 +101,15 @@ def add_overview(page: Page, source: GroupSource) -> None:
 
 def add_figures(page: Page, source: GroupSource) -> None:
     tests = shown_tests(source)
-    found = [test for test in tests if test.counts.get("maxt") or test.counts.get("nbs")]
-    drawn = [test for i, test in enumerate(found[:MOST_DRAWN]) if i < 2 or not test.is_plain]
+    significant = [test for test in tests if test.counts.get("maxt") or test.counts.get("nbs")]
+    drawn = [test for i, test in enumerate(significant[:MOST_DRAWN]) if i < 2 or not test.is_plain]
     for test in drawn:
         with page.option("Test", test.label):
             _add_test(page, test)
-    if len(found) > len(drawn):
-        others = len(found) - len(drawn)
+    if len(significant) > len(drawn):
+        others = len(significant) - len(drawn)
         page.add(Text(f"Other tests that found edges ({others}) are under All matrices."))
-    elif tests and not found:
+    elif tests and not significant:
         page.add(Text("In no test does an edge pass max-T or NBS, so there is nothing to draw."))
 
 
@@ -117,11 +117,8 @@ def _add_test(page: Page, test: ShownTest) -> None:
     (regions, layout), name = test.source.regions(test.t), stem_of(test.t, "stat")
     t, directed = read_matrix(test.t.path)[0], test.directed
     scale = test.scale(t)
-    page.add(
-        *map(
-            Text, filter(None, (test.source.glossary.measure(test.t).caution, test.feature.caution))
-        )
-    )
+    cautions = test.source.glossary.measure(test.t).caution, test.feature.caution
+    page.add(*(Text(caution) for caution in cautions if caution))
     shown = {
         stat: np.where(test.passed(stat) | np.isnan(t), t, 0.0)
         for stat in ("maxt", "nbs")
@@ -133,34 +130,38 @@ def _add_test(page: Page, test: ShownTest) -> None:
         page.figure(f"{name}_p{stat}", f"Thresholded by {CORRECTIONS[stat]}", caption, draw, SQUARE)
     stat, matrix = next(iter(shown.items()))
     matrix = np.nan_to_num(matrix)
-    if len(set(regions.networks)) > 1:
-        _add_network_counts(
-            page, name, CORRECTIONS[stat], matrix, regions, directed, test.procedure.is_joint
-        )
+    _add_network_counts(page, name, test, CORRECTIONS[stat], matrix)
     if in_mni_space(regions):
-        caption = f"pass {CORRECTIONS[stat]}, between the regions' centroids in MNI space."
-        caption += " A line stands for the stronger of its two directions." * directed
-        _add_connectome(page, name, caption, matrix, regions, scale)
+        upper, which = _strongest(matrix)
+        caption = f"The {which} that pass {CORRECTIONS[stat]}, between the regions' centroids"
+        caption += " in MNI space."
+        if directed:
+            caption += " A line stands for the stronger of its two directions."
+        draw = partial(
+            draw_connectome, matrix=upper + upper.T, centroids_mm=regions.centroids_mm, scale=scale
+        )
+        page.figure(f"{name}_connectome", "Connectome", caption, draw, BRAIN_INCHES)
 
 
 def add_significant_edges(page: Page, source: GroupSource, p: Result, name: str) -> None:
-    """Beside a finding, whose file of max-T p values is ``p``."""
+    """Draws the edges of a finding, whose file of max-T p values is ``p``."""
     is_joint = Procedure.read(p.metadata).is_joint
     test = ShownTest(beside(p, stat="f" if is_joint else "t"), source)
-    (regions, layout), t = source.regions(p), read_matrix(test.t.path)[0]
+    layout, t = source.regions(p)[1], read_matrix(test.t.path)[0]
     passed, directed = np.where(test.passed("maxt"), t, 0.0), test.directed
-    if len(set(regions.networks)) > 1:
-        _add_network_counts(page, name, "max-T", passed, regions, directed, is_joint)
+    _add_network_counts(page, name, test, "max-T", passed)
     upper, which = _strongest(passed)
     shown = np.where((np.abs(passed) >= np.abs(passed.T)) & (upper + upper.T != 0), passed, 0)
     shown = shown if directed else upper
     draw = partial(draw_connectogram, matrix=shown, layout=layout, scale=test.scale(t))
-    caption = f"The {which} that pass max-T." + " The data file tells their direction." * directed
+    caption = f"The {which} that pass max-T."
+    if directed:
+        caption += " The data file tells their direction."
     page.figure(f"{name}_connectogram", "Connectogram", caption, draw, SQUARE)
 
 
 def add_pair_tests(page: Page, source: GroupSource, table: Result, row: Finding, name: str) -> None:
-    """Beside a finding in a table of pairs of networks."""
+    """Draws the statistic of every pair of networks, for a finding in a table of such pairs."""
     rows = source.frame(table)
     rows = rows[(rows[list(_FAMILY)] == [getattr(row, key) for key in _FAMILY]).all(axis=1)]
     if "network1" in rows:
@@ -188,18 +189,6 @@ def _strongest(t: np.ndarray) -> tuple[np.ndarray, str]:
     return upper, which
 
 
-def _add_connectome(
-    page: Page, name: str, caption: str, t: np.ndarray, regions: Regions, scale: Scale
-) -> None:
-    upper, which = _strongest(t)
-    draw = partial(
-        draw_connectome, matrix=upper + upper.T, centroids_mm=regions.centroids_mm, scale=scale
-    )
-    page.figure(
-        f"{name}_connectome", "Connectome", f"The {which} that {caption}", draw, BRAIN_INCHES
-    )
-
-
 def network_counts(
     edges: np.ndarray, regions: Regions, directed: bool
 ) -> tuple[np.ndarray, list[str]]:
@@ -214,16 +203,13 @@ def network_counts(
 
 
 def _add_network_counts(
-    page: Page,
-    name: str,
-    correction: str,
-    t: np.ndarray,
-    regions: Regions,
-    directed: bool,
-    is_joint: bool,
+    page: Page, name: str, test: ShownTest, correction: str, t: np.ndarray
 ) -> None:
-    for sign, edges in (("significant" if is_joint else "positive", t > 0), ("negative", t < 0)):
-        if edges.any():
+    """``t`` is zero where an edge does not pass. An atlas without networks gets no figure."""
+    regions, directed = test.source.regions(test.t)[0], test.directed
+    above = "significant" if test.procedure.is_joint else "positive"
+    for sign, edges in ((above, t > 0), ("negative", t < 0)):
+        if edges.any() and len(set(regions.networks)) > 1:
             counts, networks = network_counts(edges, regions, directed)
             draw = partial(
                 draw_grid,
@@ -253,7 +239,7 @@ def add_browser(page: Page, source: GroupSource) -> None:
             stat = "F" if test.procedure.is_joint else "t"
             name = f"{stat} of {test.procedure.expression}"
             scale = Scale.of(matrix, stat, signed=not test.procedure.is_joint)
-            masks = {f"Passing {CORRECTIONS[own]}": test.passed(own) for own in test.counts}
+            masks = {f"Passing {CORRECTIONS[key]}": test.passed(key) for key in test.counts}
         else:
             name = "group mean"
             scale = Scale.of(matrix, feature.unit)

@@ -67,7 +67,8 @@ def _inclusion(source: GroupSource) -> Check:
     )
     who = who.mask(has_run, left_out.get("run"))
     reasons = tuple(
-        f"{words.listed(own.unique())}: {reason}" for reason, own in who.groupby(left_out["reason"])
+        f"{words.listed(names.unique())}: {reason}"
+        for reason, names in who.groupby(left_out["reason"])
     )
     return Check("Who is included", "warning", text, reasons)
 
@@ -78,11 +79,11 @@ def add_sample(page: Page, source: GroupSource) -> None:
         source.select("table.tsv", desc="sample"), lambda result: result.path.read_bytes()
     ).values():
         rows = read_frame(results[0].path)
-        for session, own in rows.groupby("session", sort=False):
+        for session, in_session in rows.groupby("session", sort=False):
             tasks = dict.fromkeys(words.entity_label(result, "task") for result in results)
-            title = " ".join([*tasks, *[f"ses-{session}"] * (session != MISSING)])
+            title = " ".join(tasks if session == MISSING else [*tasks, f"ses-{session}"])
             caption = f"Counts, or mean (SD). From {results[0].path.name}."
-            page.add(table_of(_by_group(own), f"Table 1, {title}", caption))
+            page.add(table_of(_by_group(in_session), f"Table 1, {title}", caption))
     page.add(_inclusion(source))
 
 
@@ -90,7 +91,8 @@ def _by_group(rows: pd.DataFrame) -> pd.DataFrame:
     factors, table = set(rows["factor"]), {}
     for row in rows[~rows["variable"].isin(factors)].to_dict("records"):
         name = _MOTION_NAMES.get(row["variable"], row["variable"])
-        name += f": {row['level']}" * (row["level"] != MISSING)
+        if row["level"] != MISSING:
+            name += f": {row['level']}"
         cell = f"{words.number(row['mean'])} ({words.number(row['sd'])})"
         group = "everyone" if row["factor"] == MISSING else f"{row['factor']} {row['group']}"
         table[name, group] = f"{row['n']:.0f}" if math.isnan(row["mean"]) else cell
@@ -100,12 +102,12 @@ def _by_group(rows: pd.DataFrame) -> pd.DataFrame:
 def add_participants(page: Page, source: GroupSource) -> None:
     listing, rows = _listing(source), []
     censored = _censored_shares(source.runs)
-    for participant, own in listing.groupby("participant_id"):
+    for participant, entries in listing.groupby("participant_id"):
         subject = str(participant).removeprefix("sub-")
         subject_page = Location.of_subject(source.output_dir, subject).page
         has_page = subject in source.runs.subjects and subject_page.is_file()
-        left_out = own[own["included"] == 0]
-        in_part = len(left_out) < len(own)
+        left_out = entries[entries["included"] == 0]
+        in_part = len(left_out) < len(entries)
         rows.append(
             {
                 "participant": Cell(str(participant), link=subject_page.name if has_page else ""),
@@ -130,7 +132,7 @@ def _reasons(left_out: pd.DataFrame, in_part: bool) -> Iterator[str]:
 def _censored_shares(runs: Source) -> dict[str, float]:
     shares = {}
     series = one_per_run(runs.select("signals.h5"))
-    for subject, own in grouped(series, lambda result: result.entities["sub"]).items():
-        kept = np.concatenate([read_signals(result.path).kept for result in own])
+    for subject, results in grouped(series, lambda result: result.entities["sub"]).items():
+        kept = np.concatenate([read_signals(result.path).kept for result in results])
         shares[subject] = float(1 - kept.mean())
     return shares

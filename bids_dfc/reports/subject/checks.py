@@ -14,6 +14,7 @@ from bids_dfc.reports.subject.window_checks import against_blocks, against_filte
 from bids_dfc.reports.words import counted, listed, run_label, span
 
 MOST_CENSORED = 0.2
+_OUTDATED = " What is shown of it is from an earlier input, and stays out of the group."
 
 
 def add_checks(page: Page, source: Source) -> None:
@@ -32,16 +33,16 @@ def add_checks(page: Page, source: Source) -> None:
 
 
 def _failed_runs(title: str, source: Source) -> Iterator[Check]:
-    details = tuple(
-        f"{run}: {' '.join(failure.errors)}"
-        + " What is shown of it is from an earlier input, and stays out of the group."
-        * failure.input_changed
-        for subject in source.subjects
-        for run, failure in failures(source.output_dir, subject).items()
-    )
+    details = []
+    for subject in source.subjects:
+        for run, failure in failures(source.output_dir, subject).items():
+            detail = f"{run}: {' '.join(failure.errors)}"
+            if failure.input_changed:
+                detail += _OUTDATED
+            details.append(detail)
     if details:
         text = f"The last attempt failed for {counted(len(details), 'run')}."
-        yield Check(title, "warning", text, details)
+        yield Check(title, "warning", text, tuple(details))
 
 
 def _censoring(title: str, source: Source) -> Iterator[Check]:

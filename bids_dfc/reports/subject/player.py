@@ -1,7 +1,6 @@
 """The data behind the player: frames and metric curves, thinned to fit the page."""
 
 import math
-from typing import Any
 
 import h5py
 import numpy as np
@@ -60,7 +59,7 @@ def frames_that_fit(shapes: list[tuple[int, int]]) -> list[int]:
     return counts
 
 
-def _film(source: Source, result: Result, stride: int) -> dict[str, Any]:
+def _film(source: Source, result: Result, stride: int) -> dict[str, object]:
     dynamics, stored = source.dynamics(result), read_signals(result.sibling("signals.h5").path)
     measure, clock = source.glossary.measure(result), stored_clock(result, len(stored.kept))
     values = np.asarray(dynamics.values[::stride])
@@ -87,7 +86,7 @@ def _film(source: Source, result: Result, stride: int) -> dict[str, Any]:
 
 def _metrics(
     glossary: Glossary, file: h5py.File, film_stride: int, room: int
-) -> list[dict[str, Any]]:
+) -> list[dict[str, object]]:
     """Global metrics first: they may take half of the room, and nodal ones take the rest."""
     names = sorted(metric_names(file), key=glossary.metric_rank)
     thresholds, valid = file["thresholds"][()], file["valid"][()].astype(bool)

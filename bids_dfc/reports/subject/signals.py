@@ -21,19 +21,13 @@ from bids_dfc.signals.arrays import zscore
 def add_atlases(page: Page, source: Source) -> None:
     for name, (first, *_) in across_runs(source.select("signals.h5")).items():
         if preview := read_signals(first.path).extracted.preview:
-            page.figure(
-                f"{name}_desc-atlas",
-                f"Regions over the mean image: {run_label(first)}",
+            title = f"Regions over the mean image: {run_label(first)}"
+            caption = (
                 "The borders of the regions (orange) should follow the brain. Of several runs, "
-                "this is the first; a fine image is shown coarser.",
-                partial(
-                    draw_atlas,
-                    mean=preview["mean"],
-                    labels=preview["labels"],
-                    affine=preview["affine"],
-                ),
-                SLICES_INCHES,
+                "this is the first; a fine image is shown coarser."
             )
+            draw = partial(draw_atlas, preview=preview)
+            page.figure(f"{name}_desc-atlas", title, caption, draw, SLICES_INCHES)
 
 
 def add_carpets(page: Page, source: Source) -> None:

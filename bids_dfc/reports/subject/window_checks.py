@@ -18,11 +18,11 @@ def window_counts(title: str, source: Source) -> Iterator[Check]:
     n_valid, few = [], []
     for result in frames.windowed_runs(source):
         _, valid, masks = frames.frame_masks(result)
-        found = {result.metadata["Conditions"][key]: int(m.sum()) for key, m in masks.items()}
+        in_run = {result.metadata["Conditions"][key]: int(m.sum()) for key, m in masks.items()}
         n_valid.append(int(valid.sum()))
-        for name, count in found.items():
+        for name, count in in_run.items():
             counts.setdefault(name, []).append(count)
-        every = [*found.items(), ("the whole run", n_valid[-1])]
+        every = [*in_run.items(), ("the whole run", n_valid[-1])]
         if scarce := [f"{name} has {count}" for name, count in every if count < FEW_WINDOWS]:
             few.append(f"{run_label(result)}: {listed(scarce)}")
     if n_valid:
@@ -61,7 +61,7 @@ def against_blocks(title: str, source: Source) -> Iterator[Check]:
         for label, blocks in result.metadata["Blocks"].items():
             key = (frames.window_s(result), result.metadata["Conditions"][label])
             durations_s.setdefault(key, []).extend(blocks["Duration"])
-    typical_s = {key: float(np.median(found)) for key, found in durations_s.items() if found}
+    typical_s = {key: float(np.median(lengths)) for key, lengths in durations_s.items() if lengths}
     short = tuple(
         f"{name}: blocks of {number(block_s)} s, window of {number(window_s)} s"
         for (window_s, name), block_s in typical_s.items()
