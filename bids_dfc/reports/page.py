@@ -41,10 +41,9 @@ class Page:
         self._room, self._saves_data = figure_bytes, saves_data
         self._table_room = _TABLE_BYTES
 
-    def add(self, *blocks: Block) -> None:
-        self._blocks += (
-            self._fitted(block) if isinstance(block, Table) else block for block in blocks
-        )
+    def add(self, *blocks: Block | None) -> None:
+        for block in filter(None, blocks):
+            self._blocks.append(self._fitted(block) if isinstance(block, Table) else block)
 
     def _fitted(self, table: Table) -> Table:
         """Once tables have used their room, the later ones show their first rows alone."""

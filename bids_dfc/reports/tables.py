@@ -62,8 +62,10 @@ def table_of(
     return Table(title, caption.strip(), list(map(str, frame.columns)), rows, positions)
 
 
-def table_of_tests(frame: pd.DataFrame, title: str, caption: str, alpha: float) -> Table:
-    """The smallest p first, with what passes its strictest correction emphasised."""
+def table_of_tests(frame: pd.DataFrame, title: str, caption: str, alpha: float) -> Table | None:
+    """The smallest p first, and in bold what passes the strictest correction. None if empty."""
+    if frame.empty:
+        return None
     corrected = "pmaxt" if "pmaxt" in frame and frame["pmaxt"].notna().any() else "pfdr"
     frame = frame.sort_values([corrected, "p"], kind="stable")
     filled = frame.loc[:, ~(frame.isna() | (frame == MISSING)).all() | frame.columns.isin(["p"])]

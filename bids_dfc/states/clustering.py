@@ -122,6 +122,7 @@ def _best_start(points: np.ndarray, k: int, distance: str, rng: np.random.Genera
 def best_clustering(
     points: np.ndarray, k: int, distance: str, starts: int, rng: np.random.Generator
 ) -> Clustering:
+    """The clustering into ``k`` with the lowest cost, of so many starts."""
     fits = (lloyd(points, _spread_seeds(points, k, distance, rng), distance) for _ in range(starts))
     return min(fits, key=lambda fit: fit.cost)
 
@@ -150,15 +151,10 @@ def _scores(points: np.ndarray, fits: Sequence[Clustering], distance: str) -> di
     apart = distances(points, points, distance)
     apart = np.sqrt(apart) if distance == "euclidean" else apart
     np.fill_diagonal(apart, 0)
-    rows = [
-        (
-            metrics.silhouette_score(apart, fit.labels, metric="precomputed"),
-            metrics.calinski_harabasz_score(points, fit.labels),
-            metrics.davies_bouldin_score(points, fit.labels),
-        )
-        if np.ptp(fit.labels)
-        else (np.nan,) * 3
-        for fit in fits
-    ]
-    names = ("silhouette", "calinski_harabasz", "davies_bouldin")
-    return dict(zip(names, np.array(rows).T, strict=True))
+    silhouette, calinski, davies = np.full((3, len(fits)), np.nan)
+    for at, fit in enumerate(fits):
+        if np.ptp(fit.labels):
+            silhouette[at] = metrics.silhouette_score(apart, fit.labels, metric="precomputed")
+            calinski[at] = metrics.calinski_harabasz_score(points, fit.labels)
+            davies[at] = metrics.davies_bouldin_score(points, fit.labels)
+    return {"silhouette": silhouette, "calinski_harabasz": calinski, "davies_bouldin": davies}

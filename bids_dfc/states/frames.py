@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bids_dfc.states.clustering import States, fit_states, local_maxima
-from bids_dfc.states.kmeans import distances, embed
+from bids_dfc.states.kmeans import Points, distances, embed
 from bids_dfc.states.visits import NO_STATE
 
 Rows = Callable[[], Iterator[tuple[int, np.ndarray]]]
@@ -39,7 +38,7 @@ def coverage(runs: Sequence[Rows], n_features: int) -> Coverage:
 def label_frames(
     runs: Sequence[tuple[int, Rows]],
     features: np.ndarray,
-    points: Any,
+    points: Points,
     counts: Sequence[int],
     distance: str,
     rng: np.random.Generator,

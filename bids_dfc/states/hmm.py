@@ -77,11 +77,8 @@ def baum_welch(model: Hmm, runs: Runs, iterations: int, tolerance: float = TOLER
 
 def viterbi(model: Hmm, runs: Runs) -> list[np.ndarray]:
     """Each run's likeliest sequence of states, with ``NO_STATE`` where it is censored."""
-    emissions, logs, labels = (
-        _Emissions(model),
-        (np.log(model.start), np.log(model.transitions)),
-        [],
-    )
+    emissions, labels = _Emissions(model), []
+    logs = np.log(model.start), np.log(model.transitions)
     for points in map(_with_ones, runs):
         path = _best_path(emissions.log_densities(points), *logs)
         labels.append(np.where(points[:, -1] > 0, path, NO_STATE).astype(np.int16))

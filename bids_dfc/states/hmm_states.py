@@ -51,13 +51,16 @@ def random_start(runs: Sequence[np.ndarray], k: int, rng: np.random.Generator) -
     kept = np.vstack([run[kept_volumes(run)] for run in runs]).astype(float)
     firsts = rng.choice(max(k, len(kept) - _STRETCH_VOLUMES), k, replace=False)
     stretches = [kept[first : first + _STRETCH_VOLUMES] for first in firsts]
-    means = np.array([own.mean(axis=0) for own in stretches]) / 2
-    covariances = np.array([own.T @ own / len(own) for own in stretches]) + np.eye(kept.shape[1])
+    means = np.array([part.mean(axis=0) for part in stretches]) / 2
+    covariances = np.array([part.T @ part / len(part) for part in stretches]) + np.eye(
+        kept.shape[1]
+    )
     transitions = _STAYING * np.eye(k) + (1 - _STAYING) / k
     return Hmm(np.full(k, 1 / k), transitions, means, covariances / 2)
 
 
 def best_start(runs: Sequence[np.ndarray], k: int, starts: int, rng: np.random.Generator) -> HmmFit:
+    """The likeliest of so many random starts, after a few iterations of each."""
     models = (random_start(runs, k, rng) for _ in range(starts))
     fits = (baum_welch(model, runs, _ITERATIONS_OF_A_START) for model in models)
     return max(fits, key=lambda fit: fit.log_likelihood)
@@ -87,7 +90,7 @@ def fit_hmm_states(
     fit = fits[bic.argmin()]
     fit = fit if len(sample) == len(runs) else baum_welch(fit.model, runs, MOST_ITERATIONS)
     k = len(fit.model.start)
-    sizes = sum(np.bincount(own[own >= 0], minlength=k) for own in viterbi(fit.model, runs))
+    sizes = sum(np.bincount(path[path >= 0], minlength=k) for path in viterbi(fit.model, runs))
     model = fit.model.reordered(np.argsort(-np.asarray(sizes), kind="stable"))
     scores = {"states": np.array(possible), "log_likelihood": likelihoods, "bic": bic}
     return HmmStates(model, viterbi(model, runs), scores, fit.converged)

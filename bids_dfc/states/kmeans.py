@@ -4,7 +4,7 @@ Written out because scikit-learn's is Euclidean only, and holds every point at o
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -14,8 +14,15 @@ from bids_dfc.threads import slices
 
 MOST_ITERATIONS = 300
 
-Points = Any
-"""Points x coordinates from :func:`embed`: an array, or a file that is sliced like one."""
+
+class Points(Protocol):
+    """Points x coordinates from :func:`embed`: an array, or a file that is sliced like one."""
+
+    shape: tuple[int, int]
+
+    def __getitem__(self, rows: slice | np.ndarray, /) -> np.ndarray: ...
+
+    def __setitem__(self, rows: slice, values: np.ndarray, /) -> None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +55,11 @@ def distances(points: np.ndarray, centres: np.ndarray, distance: str) -> np.ndar
 
 
 def assign(points: Points, centres: np.ndarray, distance: str) -> Clustering:
+    """Each point to its nearest centre."""
     labels, cost = np.empty(points.shape[0], np.int16), 0.0
     for part in _parts(points):
-        found = distances(points[part], centres, distance)
-        labels[part], cost = found.argmin(axis=1), cost + found.min(axis=1).sum()
+        apart = distances(points[part], centres, distance)
+        labels[part], cost = apart.argmin(axis=1), cost + apart.min(axis=1).sum()
     return Clustering(labels, centres, cost)
 
 
@@ -71,8 +79,8 @@ def lloyd(points: Points, centres: np.ndarray, distance: str) -> Clustering:
         cost, n_moved = 0.0, 0
         for part in _parts(points):
             block = points[part]
-            found = distances(block, centres, distance)
-            nearest, cost = found.argmin(axis=1), cost + found.min(axis=1).sum()
+            apart = distances(block, centres, distance)
+            nearest, cost = apart.argmin(axis=1), cost + apart.min(axis=1).sum()
             if (moved := nearest != labels[part]).any():
                 change = _membership(nearest[moved], k) - _membership(labels[part][moved], k)
                 sums += change @ block[moved]
@@ -80,7 +88,7 @@ def lloyd(points: Points, centres: np.ndarray, distance: str) -> Clustering:
         if not n_moved:
             return Clustering(labels, centres, cost)
         if distance == "cityblock":
-            updated = centres_of(points, labels, k, distance)
+            updated = centres_of(points[:], labels, k, distance)
         else:
             updated = _centres_from_sums(sums, np.bincount(labels, minlength=k), distance)
         centres = np.where(np.isnan(updated), centres, updated)
@@ -127,11 +135,11 @@ def _squares(vectors: np.ndarray) -> np.ndarray:
 
 @kernel(fastmath={"reassoc"})
 def _cityblock(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    found = np.empty((len(points), len(centres)))
+    apart = np.empty((len(points), len(centres)))
     for point in range(len(points)):
         for centre in range(len(centres)):
             total = np.float32(0)
             for column in range(points.shape[1]):
                 total += abs(points[point, column] - centres[centre, column])
-            found[point, centre] = total
-    return found
+            apart[point, centre] = total
+    return apart

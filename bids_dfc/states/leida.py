@@ -14,7 +14,7 @@ def leading_eigenvectors(
     """
     axis = np.exp(0.5j * np.angle(np.sum(phasors[:, among] ** 2, axis=1, keepdims=True)))
     vectors = (phasors * axis.conj()).real
-    own = vectors[:, among]
-    majority = np.sign(own).sum(axis=1)
-    sign = np.where(np.where(majority == 0, own.sum(axis=1), majority) > 0, -1, 1)
-    return vectors * (sign / np.linalg.norm(own, axis=1))[:, None]
+    fitted = vectors[:, among]
+    majority = np.sign(fitted).sum(axis=1)
+    sign = np.where(np.where(majority == 0, fitted.sum(axis=1), majority) > 0, -1, 1)
+    return vectors * (sign / np.linalg.norm(fitted, axis=1))[:, None]

@@ -22,7 +22,9 @@ from bids_dfc.stats.model_comparison import INDICES, MIN_PAIRS, correlate, repre
 
 def _scores(columns: Sequence[Column], subjects: Sequence[str]) -> np.ndarray:
     """Subjects x ``--behaviour`` columns, NaN where the table has no value."""
-    return np.array([[own.values.get(subject, np.nan) for own in columns] for subject in subjects])
+    return np.array(
+        [[each.values.get(subject, np.nan) for each in columns] for subject in subjects]
+    )
 
 
 def _columns(cohort: Cohort, subjects: Sequence[str]) -> Iterator[Column]:
@@ -69,18 +71,18 @@ def rows(cohort: Cohort, sample: Sample, networks: NetworkPairs) -> Iterator[tup
     features = [("variability", sample.variability, pairs)]
     features += [(name, sample.metrics[:, :, i], metrics) for i, name in enumerate(HIERARCHIES)]
     for feature, values, labels in features:
-        found = correlate(values, scores)
+        correlations = correlate(values, scores)
         rng = cohort.rng("representation", sample.session, sample.condition, feature)
-        indices, p = representational_ability(found, rng)
+        indices, p = representational_ability(correlations, rng)
         for index, model in enumerate(MODELS):
             key: Cells = {"feature": feature, "model": model}
-            ability = {"n": found.n[index].max(), "cells": found.n[index].size}
+            ability = {"n": correlations.n[index].max(), "cells": correlations.n[index].size}
             ability |= zip(INDICES, indices[index], strict=True)
             ability |= zip((f"p_{name}" for name in INDICES), p[index], strict=True)
             yield "representation", key | ability
             # The FDR is held over each model's features and behaviours.
-            cells = {name: getattr(found, name)[index] for name in ("n", "r", "t", "p")}
+            cells = {name: getattr(correlations, name)[index] for name in ("n", "r", "t", "p")}
             cells["pfdr"] = benjamini_hochberg(cells["p"].ravel()).reshape(cells["p"].shape)
             for row, column in np.ndindex(cells["p"].shape):
                 which = key | labels[row] | {"behaviour": behaviours[column]}
-                yield "behaviour", which | {name: own[row, column] for name, own in cells.items()}
+                yield "behaviour", which | {name: grid[row, column] for name, grid in cells.items()}

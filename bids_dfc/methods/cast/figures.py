@@ -9,8 +9,7 @@ from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.regions import Regions
 from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.contents import Report
-from bids_dfc.reports.figures.points import draw_by_category, draw_by_region
-from bids_dfc.reports.figures.style import WIDE_INCHES
+from bids_dfc.reports.figures.points import BY_REGION_INCHES, draw_by_category, draw_by_region
 from bids_dfc.reports.frames import stored_regions
 from bids_dfc.reports.group.source import GroupSource, stem_of
 from bids_dfc.reports.layout import layout_of
@@ -19,6 +18,7 @@ from bids_dfc.reports.source import Source, across_runs
 from bids_dfc.reports.subject.matrices import place
 from bids_dfc.reports.tables import read_frame, table_of
 
+_LEVEL = "D = (out - in) / (out + in)"
 _COMPARISONS = {
     "consistency": ("consistency", "Pattern consistency", "Median share of subjects"),
     "dependence": ("r", "Variability against overlap", "Pearson r"),
@@ -74,20 +74,14 @@ def add_levels(page: Page, name: str, where: str, rows: pd.DataFrame, regions: R
             if not np.isfinite(levels["value"]).any():
                 page.add(Text("No edge passed the threshold, so no region has a level."))
                 continue
-            page.figure(
-                f"{name}_hierarchy-{hierarchy}",
-                f"Level of each region in {hierarchy}"
-                + (f", condition {next(iter(series))}" if len(series) == 1 else ""),
-                "Above zero a region sends more than it receives."
-                + " Group mean with its standard error." * ("se" in rows),
-                partial(
-                    draw_by_region,
-                    series=series,
-                    layout=layout_of(regions),
-                    label="D = (out - in) / (out + in)",
-                ),
-                (WIDE_INCHES, 2.8),
-            )
+            title = f"Level of each region in {hierarchy}"
+            if len(series) == 1:
+                title += f", condition {next(iter(series))}"
+            caption = "Above zero a region sends more than it receives."
+            if "se" in rows:
+                caption += " Group mean with its standard error."
+            draw = partial(draw_by_region, series=series, layout=layout_of(regions), label=_LEVEL)
+            page.figure(f"{name}_hierarchy-{hierarchy}", title, caption, draw, BY_REGION_INCHES)
 
 
 REPORT = Report(

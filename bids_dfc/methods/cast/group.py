@@ -56,11 +56,11 @@ class CastModels(Work[Cohort]):
 
     def write(self, cohort: Cohort, out: Writer) -> None:
         runs, networks = _runs(cohort), NetworkPairs.of_atlas(cohort.regions.networks, True)
-        about = {
+        sidecar = {
             "Conditions": {run.entities["cond"]: run.metadata["Condition"] for run in runs},
             "Threshold": runs[0].metadata["Threshold"],
         }
-        out = out.named(meas="cast").described(about)
+        out = out.named(meas="cast").described(sidecar)
         samples = [
             read_sample(cohort, chosen, networks)
             for in_session in by_entity(runs, "ses").values()

@@ -41,11 +41,11 @@ def _behaviour(source: GroupSource, methods: Methods) -> Iterator[str]:
 def _noise_rate(title: str, source: Source) -> Iterator[Check]:
     results = source.select("dynamics.h5", meas="cast")
     rates, shares = stated(results, "NoiseRate"), stated(results, "ActiveShare")
-    found = f" In these data it marks {percentages(shares)}." if shares else ""
+    in_data = f" In these data it marks {percentages(shares)}." if shares else ""
     if rates:
         text = (
             f"The published threshold marks {percentages(rates)} of the edges as active in pure "
-            f"noise put through the same design.{found}"
+            f"noise put through the same design.{in_data}"
         )
         if is_high := max(rates) > TOLERATED * 0.05:
             text += (
@@ -53,7 +53,7 @@ def _noise_rate(title: str, source: Source) -> Iterator[Check]:
             )
         yield Check(title, "warning" if is_high else "ok", text)
     elif results and source.settings.get("cast_threshold") == "calibrated":
-        text = f"The threshold is calibrated on noise to a false discovery rate of 5%.{found}"
+        text = f"The threshold is calibrated on noise to a false discovery rate of 5%.{in_data}"
         yield Check(title, "ok", text)
 
 

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -91,23 +90,26 @@ def _write_atlas(
     out = out.described(gppi.describe_model(job, model) | _describe_windows(windows))
     timeline = stored_timeline(job)
     # The model needs the confounds, which are not stored. But a trajectory is mostly zeros.
-    values: Any = "compressed" if job.settings.running.is_lean else "plain"
+    is_lean = job.settings.running.is_lean
     labels, names, rows = condition_labels(events), series.regions.names, []
     for condition in _written(events):
         index = list(model.task.conditions).index(condition)
-        about = {"Condition": condition, "Threshold": job.settings[CastOptions].cast_threshold}
+        sidecar = {"Condition": condition, "Threshold": job.settings[CastOptions].cast_threshold}
         test = _describe_test(windowed, index)
         if noise_rates is not None:
             test["NoiseRate"] = noise_rates[index]
-        one = out.named(cond=labels[condition]).described(about)
+        of_condition = out.named(cond=labels[condition]).described(sidecar)
         path = cast.trajectory(windowed, index, lasting)
         described = {"Directed": True, "FisherZ": False, **test, **timeline.described()}
-        with one.hdf5("dynamics", described) as file:
-            deque(store_stream(file, path.stream, names, timeline.masks, values), maxlen=0)
+        with of_condition.hdf5("dynamics", described) as file:
+            blocks = store_stream(
+                file, path.stream, names, timeline.masks, "compressed" if is_lean else "plain"
+            )
+            deque(blocks, maxlen=0)
         summaries = {"stationary": cast.stationary_summary(stationary, index), **path.summaries}
         for name, summary in summaries.items():
-            own_test = _describe_test(stationary, index) if name == "stationary" else test
-            _write_summary(name, summary, names, one.described(own_test))
+            model_test = _describe_test(stationary, index) if name == "stationary" else test
+            _write_summary(name, summary, names, of_condition.described(model_test))
         rows += [(labels[condition], *row) for row in _hierarchy_rows(summaries, names)]
     columns = dict(zip((*HIERARCHY_KEYS, "value"), zip(*rows, strict=True), strict=True))
     conditions = {labels[name]: name for name in _written(events)}
@@ -124,7 +126,7 @@ def _write_summary(model: str, summary: Summary, names: tuple[str, ...], out: Wr
 
 def _hierarchy_rows(
     summaries: dict[str, Summary], names: tuple[str, ...]
-) -> Iterator[tuple[Any, ...]]:
+) -> Iterator[tuple[str, str, str, str | None, float]]:
     for model in cast.MODELS:
         for hierarchy, levels in summaries[model].levels.items():
             for metric, value in global_metrics(levels).items():
@@ -133,7 +135,7 @@ def _hierarchy_rows(
                 yield model, hierarchy, "D", region, level
 
 
-def _describe_windows(windows: FittedWindows) -> dict[str, Any]:
+def _describe_windows(windows: FittedWindows) -> dict[str, object]:
     return {
         "WindowVolumes": windows.length,
         "Windows": len(windows.kept),
@@ -142,7 +144,7 @@ def _describe_windows(windows: FittedWindows) -> dict[str, Any]:
     }
 
 
-def _describe_test(activation: cast.Activation, condition: int) -> dict[str, Any]:
+def _describe_test(activation: cast.Activation, condition: int) -> dict[str, object]:
     n_edges = np.isfinite(activation.p[0, condition]).sum()
     n_active = activation.ever[:, condition].any(axis=0).sum()
     return {

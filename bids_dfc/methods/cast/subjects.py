@@ -41,14 +41,16 @@ def read_sample(cohort: Cohort, runs: list[Result], networks: NetworkPairs) -> S
     The patterns are the one large array, so they are tested here and let go.
     """
     session, condition = runs[0].entities.get("ses"), runs[0].entities["cond"]
-    by_subject, small = by_entity(runs, "sub"), []
+    by_subject, summaries = by_entity(runs, "sub"), []
     n_edges = edge_count(len(cohort.regions), directed=True)
     patterns = np.empty((len(by_subject), len(MODELS), n_edges), np.float32)
-    for index, own in enumerate(by_subject.values()):
-        read = [(*_read_matrices(cohort, run, networks), _read_metrics(run)) for run in own]
+    for index, subject_runs in enumerate(by_subject.values()):
+        read = [
+            (*_read_matrices(cohort, run, networks), _read_metrics(run)) for run in subject_runs
+        ]
         patterns[index], *rest = map(mean_of_defined, zip(*read, strict=True))
-        small.append(rest)
-    variability, overlap, dependence, metrics = map(np.array, zip(*small, strict=True))
+        summaries.append(rest)
+    variability, overlap, dependence, metrics = map(np.array, zip(*summaries, strict=True))
     tested = pattern_consistency(patterns, cohort.rng("consistency", session, condition))
     subjects = list(map(str, by_subject))
     return Sample(session, condition, subjects, variability, overlap, dependence, metrics, tested)

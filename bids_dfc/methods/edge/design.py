@@ -107,10 +107,12 @@ class RunDesigns:
         """The rows of these conditions or trial types, ignored ones included."""
         rows = np.zeros(0, int)
         for name in names:
-            found = self.events.modelled.get(name, np.flatnonzero(self.events.trial_type == name))
-            if len(found) == 0:
+            of_condition = self.events.modelled.get(
+                name, np.flatnonzero(self.events.trial_type == name)
+            )
+            if len(of_condition) == 0:
                 require_conditions(self.job, self.events, [name], flag)
-            rows = np.union1d(rows, found)
+            rows = np.union1d(rows, of_condition)
         return rows
 
     def _numbers(self, column: str, flag: str) -> np.ndarray:

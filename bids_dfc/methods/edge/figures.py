@@ -15,8 +15,8 @@ from bids_dfc.reports.figures.brains import (
     in_mni_space,
 )
 from bids_dfc.reports.figures.courses import draw_curves
-from bids_dfc.reports.figures.points import draw_by_region
-from bids_dfc.reports.figures.style import WIDE_INCHES, Scale
+from bids_dfc.reports.figures.points import BY_REGION_INCHES, draw_by_region
+from bids_dfc.reports.figures.style import Scale
 from bids_dfc.reports.group.source import GroupSource, stem_of
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.tables import table_of_tests
@@ -56,7 +56,7 @@ def _add_effect(
     else:
         draw = partial(draw_by_region, series={stat: (t, None)}, layout=layout, label=stat)
         caption = f"{verdict} A map of the cortex needs coordinates in MNI space."
-        page.figure(name, "Effect in each region", caption, draw, (WIDE_INCHES, 2.8))
+        page.figure(name, "Effect in each region", caption, draw, BY_REGION_INCHES)
     shown = rows.drop(columns=["contrast", "feature", "test"])
     page.add(table_of_tests(shown, "Regions", "", source.alpha))
 
@@ -65,21 +65,16 @@ def add_responses(page: Page, source: GroupSource) -> None:
     for result in source.select("table.tsv", desc="fircentroids"):
         table = source.frame(result)
         for contrast, rows in table[table["runs"] == "all"].groupby("contrast", sort=False):
-            clusters = list(rows.groupby("cluster"))
             curves = {
-                f"{number} (n = {own['size'].iloc[0]:,})": (own["response"].to_numpy(), None)
-                for number, own in clusters
+                f"{number} (n = {part['size'].iloc[0]:,})": (part["response"].to_numpy(), None)
+                for number, part in rows.groupby("cluster")
             }
+            labels = ("Time from onset (s)", "Response (FIR estimate)")
             page.figure(
                 f"{stem_of(result)}_contrast-{contrast}",
                 f"{source.title(result)}, {contrast}",
                 "Centroids of the clusters of sign-aligned responses, with their sizes.",
-                partial(
-                    draw_curves,
-                    x=clusters[0][1]["time"].to_numpy(),
-                    curves=curves,
-                    labels=("Time from onset (s)", "Response (FIR estimate)"),
-                ),
+                partial(draw_curves, x=rows["time"].unique(), curves=curves, labels=labels),
                 (3.7, max(2.7, 0.15 * len(curves) + 0.4)),
             )
 

@@ -1,7 +1,5 @@
 """The group's mean FIR responses, their clusters, and how far those repeat and follow networks."""
 
-from typing import Any
-
 import numpy as np
 
 from bids_dfc.dynamics import edge_index
@@ -43,30 +41,29 @@ class _Responses:
         self.regions, self.of_edges = cohort.regions, out.entities["meas"] == "edge"
         self.layouts = {run: read_fir_layout(run.path) for run in runs}
         # Runs may differ in TR: all are read at the lags of the slowest.
-        self.lags_s = max((own.lags_s for own in self.layouts.values()), key=lambda t: t[1])
+        self.lags_s = max((each.lags_s for each in self.layouts.values()), key=lambda t: t[1])
 
     def write(self) -> None:
-        contrasts = tuple(sorted({name for own in self.layouts.values() for name in own.contrasts}))
+        contrasts = tuple(sorted(set().union(*(each.contrasts for each in self.layouts.values()))))
         layout = FirLayout(contrasts, self.lags_s)
         with self.out.hdf5("fir", {"Description": "Mean over subjects."}) as file:
             values = create_fir(file, layout, self.regions.names, self.of_edges)
             for index, contrast in enumerate(contrasts):
                 having = [run for run in self.runs if contrast in self.layouts[run].contrasts]
-                subjects = [
-                    sorted(own, key=_run_order) for own in by_entity(having, "sub").values()
-                ]
+                by_subject = by_entity(having, "sub").values()
+                subjects = [sorted(runs, key=_run_order) for runs in by_subject]
                 values[index] = mean = self._mean(subjects, contrast)
                 shapes = {"all": self._cluster(mean, contrast, "all")}
                 del mean
-                if repeated := [own for own in subjects if len(own) > 1]:
+                if repeated := [runs for runs in subjects if len(runs) > 1]:
                     for start, half in enumerate(("odd", "even")):
-                        runs = [own[start::2] for own in repeated]
-                        shapes[half] = self._cluster(self._mean(runs, contrast), contrast, half)
-                self._describe(contrast, {half: own for half, own in shapes.items() if own})
+                        halves = [runs[start::2] for runs in repeated]
+                        shapes[half] = self._cluster(self._mean(halves, contrast), contrast, half)
+                self._describe(contrast, {half: each for half, each in shapes.items() if each})
 
     def _mean(self, subjects: list[list[Result]], contrast: str) -> np.ndarray:
         return mean_of_defined(
-            mean_of_defined(self._read(run, contrast) for run in own) for own in subjects
+            mean_of_defined(self._read(run, contrast) for run in runs) for runs in subjects
         )
 
     def _read(self, run: Result, contrast: str) -> np.ndarray:
@@ -90,24 +87,24 @@ class _Responses:
         if "odd" in shapes and "even" in shapes:
             odd, even = shapes["odd"].labels, shapes["even"].labels
             between = label_agreement(odd, even, n_shuffles, self._rng(contrast, "runs"))
-        for half, own in shapes.items():
+        for half, clusters in shapes.items():
             rng, key = self._rng(contrast, half, "networks"), {"contrast": contrast, "runs": half}
-            found = (*label_agreement(own.labels, networks, n_shuffles, rng), *between)
-            scores = zip(("ami_networks", "p_networks", "ami_runs", "p_runs"), found, strict=True)
-            self._add("firclusters", **key, n_clusters=len(own.centroids), **dict(scores))
-            for count, distortion in own.distortion.items():
+            values = (*label_agreement(clusters.labels, networks, n_shuffles, rng), *between)
+            scores = zip(("ami_networks", "p_networks", "ami_runs", "p_runs"), values, strict=True)
+            self._add("firclusters", **key, n_clusters=len(clusters.centroids), **dict(scores))
+            for count, distortion in clusters.distortion.items():
                 self._add("firelbow", **key, n_clusters=count, distortion=distortion)
-            for cluster, centroid in enumerate(own.centroids, 1):
-                about = {"cluster": cluster, "size": int((own.labels == cluster).sum())}
+            for cluster, centroid in enumerate(clusters.centroids, 1):
+                which = {"cluster": cluster, "size": int((clusters.labels == cluster).sum())}
                 for time_s, response in zip(self.lags_s, centroid, strict=True):
-                    self._add("fircentroids", **key, **about, time=time_s, response=response)
+                    self._add("fircentroids", **key, **which, time=time_s, response=response)
         if "all" in shapes:
             labels = shapes["all"].labels
             columns = _series_names(self.regions, self.of_edges)
             columns |= {"sign": shapes["all"].signs, "cluster": np.where(labels, labels, np.nan)}
             self.out.named(contrast=contrast, desc="firlabels").table("table", columns, {})
 
-    def _add(self, desc: str, **row: Any) -> None:
+    def _add(self, desc: str, **row: object) -> None:
         self.tables[desc].add(self.out.entities, row)
 
     def _network_labels(self) -> np.ndarray:

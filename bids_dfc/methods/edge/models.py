@@ -1,7 +1,6 @@
 """Everything that the edge GLM estimates for a run, from edges and from regions alike."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ class Effect:
     """One value of the ``contrast`` entity. ``if_undefined`` says why it may be n/a."""
 
     label: str
-    metadata: dict[str, Any]
+    metadata: dict[str, object]
     if_undefined: str
 
 
@@ -111,8 +110,8 @@ class RunModels:
         else:
             weights = model.in_basis(np.array(vectors)) @ model.basis.T
         weights = weights.reshape(len(self.contrasts), n_lags, -1)
-        for contrast, own in zip(self.contrasts, weights, strict=True):
-            if np.isnan(own).any() and contrast.label not in self._absent:
+        for contrast, by_lag in zip(self.contrasts, weights, strict=True):
+            if np.isnan(by_lag).any() and contrast.label not in self._absent:
                 self.warnings.append(
                     f"The FIR response of {contrast.name!r} is n/a at some or all lags: the run "
                     "has too few usable volumes, or its trials follow one another too regularly."
@@ -127,7 +126,7 @@ class RunModels:
             return f"the response to {unseen[0]!r} falls outside the run or in censored volumes"
         return "the design is rank deficient, as its conditions mirror other regressors"
 
-    def _add(self, name: str, kind: str, why: str, **metadata: Any) -> None:
+    def _add(self, name: str, kind: str, why: str, **metadata: object) -> None:
         label = file_labels([name], reserved=[effect.label for effect in self.effects])[name]
         self.effects.append(
             Effect(label, {"Contrast": name, "ContrastType": kind, **metadata}, why)
@@ -136,8 +135,8 @@ class RunModels:
     def _add_precursors(self, job: RunJob) -> None:
         rows = []
         for contrast in self.contrasts:
-            why = "no trial has 4.8 s of usable volumes before it"
-            why *= contrast.label not in self._absent
+            is_absent = contrast.label in self._absent  # which has its own warning
+            why = "" if is_absent else "no trial has 4.8 s of usable volumes before it"
             self._add(
                 f"precursor{contrast.label}", "precursor", why, ContrastWeights=contrast.weights
             )

@@ -19,8 +19,8 @@ class PredictedEdges(Work[Cohort]):
             if (twin := beside(t, desc="predicted")).path.is_file():
                 predicted = StoredTest(twin).significant(alpha, regions)
                 named = {key: t.entities[key] for key in ("contrast", "test")}
-                for correction, found in StoredTest(t).significant(alpha, regions).items():
-                    signs = to_edges(np.stack([found, predicted[correction]]), False)
+                for correction, observed in StoredTest(t).significant(alpha, regions).items():
+                    signs = to_edges(np.stack([observed, predicted[correction]]), False)
                     row = named | {"correction": correction} | unpredicted_edges(*signs)
                     tables.add(t.entities, row)
         tables.write(out, "predicted", {"Alpha": alpha})

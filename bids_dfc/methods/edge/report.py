@@ -13,7 +13,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     settings = source.settings
     if "hrf" not in settings:
         return
-    derivative = " and its temporal derivative" * (settings["hrf"] != "spm")
+    derivative = "" if settings["hrf"] == "spm" else " and its temporal derivative"
     noise = "AR(1) errors" if settings["noise_model"] == "ar1" else "ordinary least squares"
     yield (
         "Edge time series, the products of two regions' z-scored signals "

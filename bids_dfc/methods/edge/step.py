@@ -47,7 +47,7 @@ class EdgeGlm(Work[RunJob]):
         if _series_only(job):
             return 0
         models = RunModels(job, job.preparation().cleaner.kept)
-        n_lags = len(models.designs.lags_s) * job.settings[EdgeOptions].fir
+        n_lags = len(models.designs.lags_s) if job.settings[EdgeOptions].fir else 0
         per_cell = 2 * len(models.contrasts) * n_lags
         fir_bytes = sum(per_cell * len(regions) ** 2 for regions in job.regions.values())
         return fir_bytes + job.relmat_bytes(4 * len(models.effects))
@@ -65,9 +65,9 @@ class EdgeGlm(Work[RunJob]):
         for series, activity in zip(job.series(), job.series(keep_task=True), strict=True):
             edge_out = out.named(atlas=series.atlas).of(EDGE)
             region_out = edge_out.of(ACTIVITY)
-            found = of_regions.estimate(_centred(activity.signals, cleaner))
-            _write_regions(of_regions, found, series, region_out)
-            _write_edges(of_edges, found.t, series, edge_out)
+            of_activity = of_regions.estimate(_centred(activity.signals, cleaner))
+            _write_regions(of_regions, of_activity, series, region_out)
+            _write_edges(of_edges, of_activity.t, series, edge_out)
             edge_out.table("design", of_edges.design.table(), job.timing())
             if job.settings[EdgeOptions].fir and of_edges.contrasts:
                 _write_fir(of_edges, series, None, edge_out)
@@ -94,12 +94,12 @@ def _centred(signals: np.ndarray, cleaner: Cleaner) -> Columns:
     return Columns(signals[cleaner.kept] - signals[cleaner.kept].mean(axis=0))
 
 
-def _write_regions(models: RunModels, found: Estimate, series: Series, out: Writer) -> None:
+def _write_regions(models: RunModels, estimate: Estimate, series: Series, out: Writer) -> None:
     names, labels = series.regions.names, [effect.label for effect in models.effects]
     columns = {
         "region": list(names) * len(labels),
         "contrast": [label for label in labels for _ in names],
-        **{stat: getattr(found, stat).ravel() for stat in ("effect", "se", "t")},
+        **{stat: getattr(estimate, stat).ravel() for stat in ("effect", "se", "t")},
     }
     metadata = {
         "Contrasts": {effect.label: effect.metadata for effect in models.effects},
@@ -112,15 +112,15 @@ def _write_edges(models: RunModels, region_t: np.ndarray, series: Series, out: W
     names = series.regions.names
     effects, errors = np.empty((2, len(models.effects), edge_count(len(names), False)))
     for tile in edge_tiles(series.signals, models.values_per_series):
-        found = models.estimate(tile)
-        effects[:, tile.edges], errors[:, tile.edges] = found.effect, found.se
+        estimate = models.estimate(tile)
+        effects[:, tile.edges], errors[:, tile.edges] = estimate.effect, estimate.se
     for row, effect in enumerate(models.effects):
-        found = Estimate(effects[row], errors[row])
+        estimate = Estimate(effects[row], errors[row])
         named = out.named(contrast=effect.label).described(effect.metadata)
         scale: Metadata = {"Scale": "z"} if effect.metadata["ContrastType"] == "vtc" else {}
-        about = {"effect": scale, "se": scale, "t": {"DegreesOfFreedom": models.model.dof}}
-        for stat, metadata in about.items():
-            matrix = to_matrix(getattr(found, stat), len(names), False)
+        sidecars = {"effect": scale, "se": scale, "t": {"DegreesOfFreedom": models.model.dof}}
+        for stat, metadata in sidecars.items():
+            matrix = to_matrix(getattr(estimate, stat), len(names), False)
             named.named(stat=stat).relmat(matrix, names, False, metadata)
         named.named(stat="predicted").relmat(predicted_edges(region_t[row]), names, False, {})
 

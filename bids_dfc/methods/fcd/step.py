@@ -1,7 +1,5 @@
 """The FCD matrix of an estimator's frames, and its summaries."""
 
-from typing import Any
-
 import numpy as np
 
 from bids_dfc.connectivity.fcd import MIN_REGIONS, fcd_matrix, fcd_summary, next_apart, speeds
@@ -74,32 +72,33 @@ class Fcd(OnFrames):
                 file["fcd"], file["speed"] = matrix.astype(np.float32), speeds(matrix, following)
                 file["time"], file["valid"] = frames.time, frames.valid.astype(np.uint8)
                 file["start"], file["stop"] = frames.start, frames.stop
-            columns = {"condition": list(selections), **_summaries(matrix, timeline)}
+            columns = _summaries(matrix, timeline)
             if job.settings.nulls.surrogates:
-                columns |= self._against_surrogates(job, series, timeline, columns, named)
-            named.table("fcd", columns, sidecar)
+                observed = columns["variance"]
+                columns["pvariance"] = self._test(job, series, timeline, observed, named)
+            named.table("fcd", {"condition": list(selections), **columns}, sidecar)
 
-    def _against_surrogates(
-        self, job: RunJob, series: Series, timeline: Timeline, columns: dict[str, Any], out: Writer
-    ) -> dict[str, np.ndarray]:
-        """Writes the variance's excess, and returns its p."""
+    def _test(
+        self, job: RunJob, series: Series, timeline: Timeline, observed: np.ndarray, out: Writer
+    ) -> np.ndarray:
+        """From each condition's variance to its p against surrogates. Writes its excess too."""
 
         def variances(stream: Stream) -> np.ndarray:
-            return np.array(_summaries(fcd_matrix(stream.collect()), timeline)["variance"])
+            return _summaries(fcd_matrix(stream.collect()), timeline)["variance"]
 
-        observed = np.array(columns["variance"])
         fit, test = self.estimator.fit(job, series, timeline.frames), Exceedances(observed)
         for stream in self.estimator.surrogate_streams(job, series, fit):
             test.add(variances(stream))
         if nulls := list(map(variances, self.estimator.excess_streams(job, series, fit))):
             table = {key: [MISSING] * len(observed) for key in ("network1", "network2")}
-            table |= {"condition": columns["condition"], "excess": excess(observed, nulls).tolist()}
+            table["condition"] = list(timeline.selections())
+            table["excess"] = excess(observed, nulls).tolist()
             out.table("variability", table, {"Description": _EXCESS, "Conditions": timeline.names})
-        return {"pvariance": test.p}
+        return test.p
 
 
-def _summaries(matrix: np.ndarray, timeline: Timeline) -> dict[str, Any]:
+def _summaries(matrix: np.ndarray, timeline: Timeline) -> dict[str, np.ndarray]:
     """As columns, with a row for the whole run and for each condition."""
     following = next_apart(timeline.frames.start, timeline.frames.stop)
     rows = [fcd_summary(matrix, following, chosen) for chosen in timeline.selections().values()]
-    return {name: [row[name] for row in rows] for name in rows[0]}
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -1,7 +1,6 @@
 """A run's model of interactions, for gPPI and for what fits it in windows."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from bids_dfc.connectivity.gppi import Model, Task, build_model
 from bids_dfc.errors import DataError
@@ -12,7 +11,7 @@ from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB
 
 
 def read_task(job: RunJob) -> tuple[Events, Task]:
-    """Every modelled condition of the run, checked."""
+    """The run's events, and the task of all its modelled conditions. Raises if it has no fit."""
     events = require_events(job.run, job.settings.conditions, "gPPI")
     if not set(chosen_conditions(events)) & set(events.modelled):
         wanted = " or ".join(f"'{name}'" for name in chosen_conditions(events)) or "any condition"
@@ -30,7 +29,7 @@ def read_task(job: RunJob) -> tuple[Events, Task]:
 
 
 def chosen_conditions(events: Events) -> list[str]:
-    """Those to write. Unmodelled time is the baseline, and has no interaction of its own."""
+    """The conditions to write. Unmodelled time is the baseline, and has no interaction."""
     return [name for name in events.selected if name != events.rest_name]
 
 
@@ -41,7 +40,7 @@ def run_models(job: RunJob, task: Task) -> Iterator[tuple[Series, Model]]:
         yield series, build_model(series.signals, task, deconvolve, prewhiten)
 
 
-def describe_model(job: RunJob, model: Model) -> dict[str, Any]:
+def describe_model(job: RunJob, model: Model) -> dict[str, object]:
     return {
         "ModelledConditions": list(model.task.conditions),
         "Deconvolution": not job.settings[GppiOptions].no_deconvolution,

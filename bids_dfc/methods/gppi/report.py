@@ -13,7 +13,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     if "no_deconvolution" not in settings:
         return
     signal = "BOLD" if settings["no_deconvolution"] else "deconvolved"
-    whitened = ", after AR(1) prewhitening" * (settings["noise_model"] == "ar1")
+    whitened = ", after AR(1) prewhitening" if settings["noise_model"] == "ar1" else ""
     yield (
         f"Generalised psychophysiological interactions {methods.cite('mclaren2012')} were "
         f"estimated between all ordered pairs of regions from the seed's {signal} signal{whitened}."

@@ -48,8 +48,8 @@ class Gppi(Work[RunJob]):
         conditions = [Contrast(c, labels[c], {c: 1.0}) for c in chosen_conditions(events)]
         contrasts = run_contrasts(job, events)
         for series, model in run_models(job, task):
-            about = describe_model(job, model) | {"DegreesOfFreedom": task.run_degrees_of_freedom}
-            named = out.named(atlas=series.atlas).of(GPPI).described(about)
+            sidecar = describe_model(job, model) | {"DegreesOfFreedom": task.run_degrees_of_freedom}
+            named = out.named(atlas=series.atlas).of(GPPI).described(sidecar)
             names = series.regions.names
             for condition, effect, se in _estimates(model, conditions):
                 one = named.named(cond=condition.label).described({"Condition": condition.name})

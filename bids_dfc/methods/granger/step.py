@@ -65,23 +65,24 @@ class Granger(Estimator):
                 f"In {lost} windows censoring leaves too few consecutive volumes for Granger "
                 f"causality of order {order}, so they are n/a. A longer --window would keep them."
             )
-        if _is_blind(job) and job.regions:
-            deconvolution.check_run(job.cleaner().kept, job.clock.tr_s)
-        if _is_blind(job) and any(
-            method.needs_images for method in job.catalogue.chosen(job.settings)
-        ):
-            job.warn("--deconvolve applies to Granger causality between regions, not to maps.")
+        if _is_blind(job):
+            if job.regions:
+                deconvolution.check_run(job.cleaner().kept, job.clock.tr_s)
+            if any(method.needs_images for method in job.catalogue.chosen(job.settings)):
+                job.warn("--deconvolve applies to Granger causality between regions, not to maps.")
 
     def write(self, job: RunJob, out: Writer) -> None:
         super().write(job, out)
-        for series in job.series() if _is_blind(job) else ():
+        if not _is_blind(job):
+            return
+        for series in job.series():
             responses = deconvolution.estimate_responses(series.signals, job.clock.tr_s)
-            about = {
+            sidecar = {
                 "Description": "Each region's response to a brief event, from the event on.",
                 "SamplingFrequency": deconvolution.BINS_PER_VOLUME / job.clock.tr_s,
             }
             named = out.named(atlas=series.atlas).of(self.measure)
-            named.text("hrf.tsv", series_text(responses, series.regions.names), about)
+            named.text("hrf.tsv", series_text(responses, series.regions.names), sidecar)
             if lost := (np.isnan(responses[0]) & ~np.isnan(series.signals).all(axis=0)).sum():
                 job.warn(
                     f"In {counted(lost, 'region')} of {series.atlas} there is no peak from which "

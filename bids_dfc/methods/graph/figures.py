@@ -35,14 +35,13 @@ def add_courses(page: Page, source: GroupSource) -> None:
     for result in source.select("graph.tsv", desc="timecourse"):
         blocks, tests = beside(result, desc="blockaverage"), beside(result, desc="tests")
         by_block = blocks.path.is_file()
-        table = source.frame(blocks if by_block else result)
+        drawn = blocks if by_block else result
+        table = source.frame(drawn)
         tested = source.frame(tests) if tests.path.is_file() else None
         for label, rows in table.groupby("condition" if by_block else "runs", sort=False):
             if (n_views := n_views + 1) <= MOST_VIEWS:
                 with page.option("Show", f"{source.title(result)}: {label}"):
-                    _add_view(
-                        page, source, blocks if by_block else result, str(label), rows, tested
-                    )
+                    _add_view(page, source, drawn, str(label), rows, tested)
     if n_views > MOST_VIEWS:
         page.add(Text(f"{n_views - MOST_VIEWS} more are in the group folder's graph.tsv tables."))
 
@@ -60,13 +59,13 @@ def _add_view(
     if tests is not None:
         leading = tests[(tests["test"] == _LEADING) & (tests["condition"] == label)]
     region, why = _featured_region(rows, leading)
-    page.add(
-        Text(
-            "Group mean and standard error, averaged over thresholds"
-            + " and over blocks. The block and the modelled response have no scale" * by_block
-            + (f". Nodal metrics are those of region {region}, {why}." if region else ".")
-        )
-    )
+    text = "Group mean and standard error, averaged over thresholds"
+    if by_block:
+        text += " and over blocks. The block and the modelled response have no scale"
+    if region:
+        text += f". Nodal metrics are those of region {region}, {why}"
+    page.add(Text(f"{text}."))
+    view = f"cond-{label}" if by_block else label
     shown, flat, figures = rows[rows["region"].isin([MISSING, region])], [], []
     split = beside(result, desc="bygroup")
     by_group = source.frame(split) if split.path.is_file() else pd.DataFrame(columns=_KEYS)
@@ -80,17 +79,17 @@ def _add_view(
             flat.append(title)
             continue
         x_label = "Time from block onset (s)" if by_block else "Time (s)"
-        own = by_group[(by_group["metric"] == metric) & (by_group["region"] == where)]
+        of_metric = by_group[(by_group["metric"] == metric) & (by_group["region"] == where)]
         draw = partial(
             draw_mean_course,
             course={name: course[name].to_numpy(float) for name in _COLUMNS if name in course},
             labels=(x_label, source.glossary.metric_label(metric)),
             groups={
                 str(group): {name: part[name].to_numpy(float) for name in ("mean", "se")}
-                for group, part in own.groupby("group", sort=False)
+                for group, part in of_metric.groupby("group", sort=False)
             },
         )
-        name = f"{stem_of(result)}_{'cond-' * by_block}{label}_metric-{metric.replace('_', '')}"
+        name = f"{stem_of(result)}_{view}_metric-{metric.replace('_', '')}"
         caption = f"n = {course['n'].max():.0f}. {_verdict(leading, metric, where)}"
         figures.append((name, title, caption, draw))
     for figure in figures[:_MOST_OPEN]:
@@ -133,12 +132,8 @@ def add_tests(page: Page, source: GroupSource) -> None:
                 expression = result.metadata.get("Tests", {}).get(test, test)
                 page.add(Text(_CAPTIONS.get(str(test), f"Test of {expression}.")))
                 nodal, rows = rows["region"] != MISSING, rows.drop(columns="test")
-                for title, part in (
-                    ("Global metrics", rows[~nodal]),
-                    ("Nodal metrics", rows[nodal]),
-                ):
-                    if len(part):
-                        page.add(table_of_tests(part, title, "", source.alpha))
+                page.add(table_of_tests(rows[~nodal], "Global metrics", "", source.alpha))
+                page.add(table_of_tests(rows[nodal], "Nodal metrics", "", source.alpha))
 
 
 REPORT = Report(

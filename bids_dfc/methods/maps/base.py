@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -100,7 +99,7 @@ class MapWork(Work[RunJob]):
     def timeline(self, job: RunJob, measure: str) -> Timeline:
         return _region_estimator(job, measure).timeline(job)
 
-    def resolve(self, job: RunJob) -> dict[str, Any]:
+    def resolve(self, job: RunJob) -> dict[str, object]:
         sizes = job.window_sizes() if "window" in self.step.options else {}
         return job.provenance([""]) | job.cleaning() | sizes
 
@@ -191,14 +190,14 @@ def described(job: RunJob, out: Writer, series: VoxelSeries) -> Writer:
 
 
 def choose_mu(job: RunJob, series: VoxelSeries) -> float:
-    """One per run, the same for seed and voxel maps."""
+    """The smoothness of FLS as given, or else the run's best: the same for seed and voxel maps."""
     if not isinstance(mu := job.settings[FlsOptions].fls_mu, str):
         return mu
     sample = series.sample()
-    if np.isnan(found := best_mu(sample, sample)):
+    if np.isnan(best := best_mu(sample, sample)):
         cause = "There are no two distinct voxels from which to choose the mu of FLS."
         raise DataError(cause, "Give --fls-mu a number.", job.run.path)
-    return found
+    return best
 
 
 def write_maps(
@@ -209,7 +208,7 @@ def write_maps(
     timeline: Timeline,
     values: DiskMatrix,
     static: np.ndarray | None,
-    static_metadata: dict[str, Any] | None = None,
+    static_metadata: dict[str, object] | None = None,
     excess: np.ndarray | None = None,
 ) -> None:
     """The 4D map, its summaries over the run and each condition, and the static map.
@@ -220,16 +219,16 @@ def write_maps(
     out = replace(out, features=kind.features, scale=kind.scale or unit).described(
         {"Description": kind.description}
     )
-    about = {"FisherZ": kind.features["mean"].fisher_z, **timeline.described()}
-    write_map_dynamics(out, layout, values.rows(), timeline.frames, timeline.masks, about)
+    sidecar = {"FisherZ": kind.features["mean"].fisher_z, **timeline.described()}
+    write_map_dynamics(out, layout, values.rows(), timeline.frames, timeline.masks, sidecar)
     selections = timeline.selections()
     blocks = ((slice(None), band, values[:, band]) for band in values.bands)
     for row, (label, moments) in enumerate(masked_moments(blocks, selections, len(layout)).items()):
-        about = {"Condition": timeline.names.get(label), "Frames": selections[label].sum()}
+        sidecar = {"Condition": timeline.names.get(label), "Frames": selections[label].sum()}
         summaries = moments.statistics() | ({} if excess is None else {"excess": excess[row]})
         for stat, summary in summaries.items():
             named = out.named(cond=None if label == WHOLE_RUN else label, stat=stat)
-            write_map(named, layout, summary, about)
+            write_map(named, layout, summary, sidecar)
     if static is not None:
         out = replace(out, shared={**out.shared, **(static_metadata or {})})
         write_map(out.named(stat="static"), layout, static, {})
@@ -241,7 +240,7 @@ def _scratch(job: RunJob, out: Writer, shape: tuple[int, int], dtype: type) -> c
 
 
 def _region_estimator(job: RunJob, measure: str) -> Estimator:
-    """For its frames and checks, which no option changes."""
+    """The estimator of this measure between regions, whose frames and checks the maps share."""
     method = job.catalogue.estimator_of(measure)
     assert method and method.estimator
     return Estimator.of(method.estimator(build_settings({})))

@@ -38,8 +38,8 @@ def add_maps(page: Page, source: GroupSource) -> None:
         key=lambda r: (_rank(r.entities["desc"]), r.metadata["Expression"] == "intercept"),
     )
     counts = {test: int(_passed(source, test).sum()) for test in tests}
-    found = [test for test in tests if counts[test]]
-    for test in found[:MOST_TESTS]:
+    significant = [test for test in tests if counts[test]]
+    for test in significant[:MOST_TESTS]:
         with page.option("Map", f"{_label(source, test)}: {test.metadata['Expression']}"):
             t, affine = read_volume(test.path)
             values = np.where(_passed(source, test) | np.isnan(t), t, 0)

@@ -14,7 +14,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     settings = source.settings
     if not source.steps & {"seed", "voxel"}:
         return
-    names = (source.glossary.measure(own).name for own in source.select("dynamics.nii.gz"))
+    names = (source.glossary.measure(maps).name for maps in source.select("dynamics.nii.gz"))
     measures = listed(dict.fromkeys(names)).lower().replace("granger", "Granger")
     if settings.get("voxel_size"):
         yield f"Images were first averaged into voxels of about {settings['voxel_size']:g} mm."
@@ -34,13 +34,13 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
 
 
 def _noise_rate(title: str, source: Source) -> Iterator[Check]:
-    found: dict[tuple[str, str], list[tuple[float, float]]] = {}
+    by_threshold: dict[tuple[str, str], list[tuple[float, float]]] = {}
     for result in source.select("dynamics.nii.gz", seed=None):
         threshold = result.metadata.get("Threshold") or {}
         if threshold.get("NominalNoiseRate") is not None:
             key = (result.entities["meas"], threshold["Method"])
-            found.setdefault(key, []).append((threshold["P"], threshold["NominalNoiseRate"]))
-    for (measure, method), pairs in found.items():
+            by_threshold.setdefault(key, []).append((threshold["P"], threshold["NominalNoiseRate"]))
+    for (measure, method), pairs in by_threshold.items():
         levels, rates = zip(*pairs, strict=True)
         text = (
             f"For {measure}, the nominal threshold of p = {number(max(levels), 2)} connects a "

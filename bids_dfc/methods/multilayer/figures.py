@@ -10,7 +10,12 @@ from bids_dfc.io.derivatives.results import Result
 from bids_dfc.measures import MISSING, WHOLE_RUN
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.figures.matrices import label_regions
-from bids_dfc.reports.figures.points import draw_by_category, draw_by_region
+from bids_dfc.reports.figures.points import (
+    BY_REGION_INCHES,
+    Series,
+    draw_by_category,
+    draw_by_region,
+)
 from bids_dfc.reports.figures.style import SQUARE, WIDE_INCHES
 from bids_dfc.reports.frames import stored_regions
 from bids_dfc.reports.group.source import GroupSource, stem_of
@@ -34,12 +39,10 @@ def add_runs(page: Page, source: Source) -> None:
             series = {name: (rows[key].to_numpy(), None) for key, name in _FLEXIBILITY.items()}
             draw = partial(draw_by_region, series=series, layout=layout, label="Flexibility")
             name = stem_of(result)
-            page.figure(f"{name}_flexibility", "Flexibility", _NOISE, draw, (WIDE_INCHES, 2.8))
+            page.figure(f"{name}_flexibility", "Flexibility", _NOISE, draw, BY_REGION_INCHES)
             caption = "One colour for each, in the best search. White has no value."
-            over_time = partial(draw_communities, result=result, layout=layout)
-            page.figure(
-                f"{name}_communities", "Communities", caption, over_time, (WIDE_INCHES, 3.3)
-            )
+            layers = partial(draw_communities, result=result, layout=layout)
+            page.figure(f"{name}_communities", "Communities", caption, layers, (WIDE_INCHES, 3.3))
 
 
 def draw_communities(figure: Figure, result: Result, layout: Layout) -> None:
@@ -73,13 +76,11 @@ def add_group(page: Page, source: GroupSource) -> None:
                 caption = f"{source.title(result)}: mean and standard error. {remark}"
                 page.figure(f"{stem_of(result)}_{title.lower()}", title, caption, draw, SQUARE)
     for result in source.select("table.tsv", meas="multilayer", desc="regions"):
-        if len(tests := source.frame(result).dropna(subset="p")):
-            page.add(
-                table_of_tests(tests, "Tests by region", f"{source.title(result)}.", source.alpha)
-            )
+        tests = source.frame(result).dropna(subset="p")
+        page.add(table_of_tests(tests, "Tests by region", f"{source.title(result)}.", source.alpha))
 
 
-def _series(means: pd.DataFrame, features: dict[str, str]) -> dict[str, tuple]:
+def _series(means: pd.DataFrame, features: dict[str, str]) -> Series:
     parts = {name: means[means["feature"] == key] for key, name in features.items()}
     return {
         name: (rows["effect"].to_numpy(), rows["se"].to_numpy())

@@ -10,7 +10,7 @@ from bids_dfc.reports.words import span, stated
 
 def _sentences(source: Source, methods: Methods) -> Iterator[str]:
     if results := source.select("communities.tsv"):
-        settings = source.settings
+        settings, repeats = source.settings, source.settings["multilayer_repeats"]
         yield (
             f"Communities were found by multilayer modularity {methods.cite('mucha2010')} on the "
             f"positive correlations in non-overlapping windows of "
@@ -18,7 +18,7 @@ def _sentences(source: Source, methods: Methods) -> Iterator[str]:
             f"{settings['multilayer_gamma']:g} and omega = {settings['multilayer_omega']:g}. "
             "Flexibility, promiscuity, allegiance, recruitment and integration "
             f"{methods.cite('bassett2011', 'bassett2015')} were averaged over "
-            f"{settings['multilayer_repeats']} search{'es' * (settings['multilayer_repeats'] > 1)}."
+            f"{repeats} {'searches' if repeats > 1 else 'search'}."
         )
         if any(counts := stated(results, "Surrogates")):
             yield f"Flexibility was compared with that of {span(counts)} stationary surrogates."

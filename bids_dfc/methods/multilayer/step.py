@@ -57,14 +57,14 @@ class Communities(Work[RunJob]):
 
     def write(self, job: RunJob, out: Writer) -> None:
         timeline, length = _timeline(job), _windowing(job).window_volumes
-        about = {
+        sidecar = {
             "LayerVolumes": length,
             "LayerSeconds": round(length * job.clock.tr_s, 6),
             "ValidLayers": timeline.frames.valid.sum(),
             **timeline.described(),
         }
         for series in job.series():
-            named = out.named(atlas=series.atlas).of(MULTILAYER).described(about)
+            named = out.named(atlas=series.atlas).of(MULTILAYER).described(sidecar)
             _write_atlas(job, series, timeline, named)
 
 
@@ -85,22 +85,24 @@ class _Search:
     frames: Frames
     used: np.ndarray
 
-    def __call__(self, signals: np.ndarray, repeats: int, *name: object) -> tuple[np.ndarray, Any]:
+    def __call__(
+        self, signals: np.ndarray, repeats: int, *name: object
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Repeats x layers x used regions, and each repeat's Q. The coupling bridges a gap."""
         job, valid, options = self.job, self.frames.valid, self.job.settings[MultilayerOptions]
-        found = np.full((repeats, len(valid), len(self.used)), -1, np.int32)
+        communities = np.full((repeats, len(valid), len(self.used)), -1, np.int32)
         if not valid.any():
-            return found, np.full(repeats, np.nan)
+            return communities, np.full(repeats, np.nan)
         stream = correlation_stream(signals[:, self.used], self.frames, _windowing(job).weights())
         layers = stream.collect().values[valid]
         gamma, omega = options.multilayer_gamma, options.multilayer_omega
         network = Multilayer.of(layers, len(self.used), gamma, omega)
 
         def search(repeat: int) -> float:
-            found[repeat, valid] = own = network.communities(job.rng("multilayer", *name, repeat))
-            return network.quality(own)
+            communities[repeat, valid] = network.communities(job.rng("multilayer", *name, repeat))
+            return network.quality(communities[repeat, valid])
 
-        return found, np.array(map_threads(search, range(repeats), job.threads))
+        return communities, np.array(map_threads(search, range(repeats), job.threads))
 
     def spread(self, values: np.ndarray, n_regions: int) -> np.ndarray:
         """One value for each used region, or each pair, among all regions."""
@@ -112,33 +114,34 @@ class _Search:
 def _write_atlas(job: RunJob, series: Series, timeline: Timeline, out: Writer) -> None:
     regions, order = series.regions, np.argsort(series.regions.names, kind="stable")
     search = _Search(job, timeline.frames, order[np.isfinite(series.signals).any(axis=0)[order]])
-    found, qualities = search(series.signals, job.settings[MultilayerOptions].multilayer_repeats)
+    repeats = job.settings[MultilayerOptions].multilayer_repeats
+    communities, qualities = search(series.signals, repeats)
     selections, nulls = timeline.selections(), list(_surrogates(job, series, search, timeline))
     out = out.described({"Modularity": qualities.mean(), "Surrogates": len(nulls)})
     tables: dict[str, list[dict[str, Any]]] = {}
     for label, chosen in selections.items():
-        together = search.spread(reconfiguration.allegiance(found, chosen), len(regions))
-        about = {"Condition": timeline.names.get(label), "Frames": chosen.sum()}
+        together = search.spread(reconfiguration.allegiance(communities, chosen), len(regions))
+        sidecar = {"Condition": timeline.names.get(label), "Frames": chosen.sum()}
         named = out.named(cond=None if label == WHOLE_RUN else label, stat="allegiance")
-        named.relmat(together, regions.names, False, about)
+        named.relmat(together, regions.names, False, sidecar)
         values = {
-            "flexibility": reconfiguration.flexibility(found, chosen),
+            "flexibility": reconfiguration.flexibility(communities, chosen),
             "surrogate_flexibility": mean_of_defined(
                 [np.full(len(search.used), np.nan), *(null[label] for null in nulls)]
             ),
-            "promiscuity": reconfiguration.promiscuity(found, chosen),
+            "promiscuity": reconfiguration.promiscuity(communities, chosen),
         }
-        values = {name: search.spread(own, len(regions)) for name, own in values.items()}
+        values = {name: search.spread(each, len(regions)) for name, each in values.items()}
         for suffix, columns in _tables(values, together, regions):
             condition = {"condition": [label] * len(next(iter(columns.values())))}
             tables.setdefault(suffix, []).append(condition | columns)
     for suffix, parts in tables.items():
         out.long_table(suffix, parts, {})
-    best = found[np.nan_to_num(qualities).argmax()]
+    best = communities[np.nan_to_num(qualities).argmax()]
     layers = (
         {"time": np.full(len(regions), time_s), "region": regions.names}
-        | {"community": search.spread(np.where(own < 0, np.nan, own + 1), len(regions))}
-        for time_s, own in zip(timeline.frames.time, best, strict=True)
+        | {"community": search.spread(np.where(each < 0, np.nan, each + 1), len(regions))}
+        for time_s, each in zip(timeline.frames.time, best, strict=True)
     )
     out.long_table("communities", layers, {"Description": "Of the repeat with the highest Q."})
 
@@ -151,16 +154,20 @@ def _surrogates(
     count = job.settings.nulls.excess_surrogates
     for index in range(count):
         signals = job.surrogate(series, index)
-        found, _ = search(signals, math.ceil(repeats / count), "surrogate", index)
+        communities, _ = search(signals, math.ceil(repeats / count), "surrogate", index)
         selections = timeline.selections().items()
-        yield {label: reconfiguration.flexibility(found, chosen) for label, chosen in selections}
+        yield {
+            label: reconfiguration.flexibility(communities, chosen) for label, chosen in selections
+        }
 
 
 def _tables(
     values: Mapping[str, np.ndarray], together: np.ndarray, regions: Regions
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    own, other = reconfiguration.recruitment_and_integration(together, regions.networks)
-    values = {**values, "recruitment": own, "integration": other}
+    recruitment, integration = reconfiguration.recruitment_and_integration(
+        together, regions.networks
+    )
+    values = {**values, "recruitment": recruitment, "integration": integration}
     yield "regions", {"region": regions.names, **values}
     networks = np.array(regions.networks)
     members = {MISSING: np.ones(len(regions), bool)}

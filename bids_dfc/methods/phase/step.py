@@ -44,18 +44,18 @@ class Synchrony(OnFrames):
             networks = np.array(series.regions.networks)
             names = [name for name in dict.fromkeys(networks.tolist()) if name]
             members = [unit, *(unit[:, networks == name] for name in names)]
-            order = np.column_stack([order_parameter(own) for own in members])
+            order = np.column_stack([order_parameter(network) for network in members])
             everything = [(slice(None), slice(None), order)]
             moments = masked_moments(everything, timeline.selections(), len(members))
             parts = (
                 {
                     "network": [MISSING, *names],
                     "condition": [label] * len(members),
-                    "n_frames": own.count.astype(int),
-                    "synchrony": own.mean,
-                    "metastability": np.sqrt(own.variance),
+                    "n_frames": moment.count.astype(int),
+                    "synchrony": moment.mean,
+                    "metastability": np.sqrt(moment.variance),
                 }
-                for label, own in moments.items()
+                for label, moment in moments.items()
             )
             named = out.named(atlas=series.atlas).of(PHASE)
             named.long_table(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -22,8 +21,8 @@ def _add_predictions(page: Page, source: GroupSource) -> None:
     for result in sorted(source.select("table.tsv", desc="prediction"), key=source.glossary.rank):
         with page.option("Prediction from", source.title(result)):
             scores, rows = source.frame(result), source.frame(beside(result, desc="outoffold"))
-            for target, own in scores.groupby("target", sort=False):
-                _add_target(page, source.alpha, result, own, rows[rows["target"] == target])
+            for target, of_target in scores.groupby("target", sort=False):
+                _add_target(page, source.alpha, result, of_target, rows[rows["target"] == target])
 
 
 def _add_target(
@@ -31,11 +30,12 @@ def _add_target(
 ) -> None:
     target = scores["target"].iloc[0]
     predicts, adds = scores["pfdr"] <= alpha, scores["pfdr_beyond"] <= alpha
-    found, beyond = (listed(map(repr, feature_names(scores[own]))) for own in (predicts, adds))
+    predictors = listed(map(repr, feature_names(scores[predicts])))
+    beyond = listed(map(repr, feature_names(scores[adds])))
     page.add(
         Text(target, "heading"),
         Text(
-            f"At an FDR of {alpha:g}, {target} is predicted by {found or 'no feature'}. "
+            f"At an FDR of {alpha:g}, {target} is predicted by {predictors or 'no feature'}. "
             f"Static connectivity ({result.metadata['Static']}) is improved on by "
             f"{beyond or 'none'}."
         ),
@@ -43,9 +43,9 @@ def _add_target(
     for place, name in enumerate(feature_names(scores)):
         # Static comes first. One other is shown, if any adds to it.
         if place == 0 or (adds.any() and place == scores["p_beyond"].argmin()):
-            own, points = scores.iloc[place], rows[[n == name for n in feature_names(rows)]]
+            row, points = scores.iloc[place], rows[[n == name for n in feature_names(rows)]]
             draw = partial(_draw, points, target, result.metadata["Levels"].get(target, {}))
-            caption = f"{own['scoring']} = {number(own['score'])}, p = {number(own['p'])}."
+            caption = f"{row['scoring']} = {number(row['score'])}, p = {number(row['p'])}."
             page.figure(
                 f"{stem_of(result)}_{target}_{name}", f"{target} from {name}", caption, draw
             )
@@ -55,7 +55,7 @@ def _add_target(
     page.add(table_of(shown, f"Prediction of {target}", caption, adds))
 
 
-def _draw(points: Any, target: str, levels: Mapping[str, str], figure: Figure) -> Data:
+def _draw(points: pd.DataFrame, target: str, levels: Mapping[str, str], figure: Figure) -> Data:
     axes = figure.subplots()
     observed = points["observed" if levels else "adjusted"]
     axes.plot(observed, points["predicted"], "o", color=BLUE, markersize=3, alpha=0.6)
@@ -63,7 +63,8 @@ def _draw(points: Any, target: str, levels: Mapping[str, str], figure: Figure) -
         axes.set_xticks([0, 1], list(levels.values()))
         axes.set_xlim(-0.5, 1.5)
     is_adjusted = (observed - points["observed"]).abs().max() > 1e-6 * observed.abs().max()
-    axes.set(xlabel=target + ", adjusted" * int(is_adjusted), ylabel="Predicted out of fold")
+    label = f"{target}, adjusted" if is_adjusted else target
+    axes.set(xlabel=label, ylabel="Predicted out of fold")
     return without_blanks(points)
 
 

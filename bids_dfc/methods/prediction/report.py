@@ -10,17 +10,17 @@ from bids_dfc.reports.words import listed
 
 def _sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
     for table in source.select("table.tsv", desc="prediction")[:1]:
-        about, unit = table.metadata, source.settings["group_unit"]
+        sidecar, unit = table.metadata, source.settings["group_unit"]
         how = "ridge regression, with the penalty chosen by leaving out one independent unit"
-        if about["Predictor"] == "cpm":
+        if sidecar["Predictor"] == "cpm":
             how = f"connectome-based predictive modelling at p < 0.01 {methods.cite('shen2017')}"
         yield (
-            f"Each feature of the edges was used to predict {listed(about['Covariates'])} by "
-            f"{how}, in {about['Folds']}-fold cross-validation"
+            f"Each feature of the edges was used to predict {listed(sidecar['Covariates'])} by "
+            f"{how}, in {sidecar['Folds']}-fold cross-validation"
             + (f" that kept each {unit} in one fold" if unit else "")
             + ". Every step of preparation and fitting saw the training folds alone."
         )
-        for target, terms in about["Covariates"].items():
+        for target, terms in sidecar["Covariates"].items():
             if terms:
                 yield f"The edges and {target} were adjusted for {listed(terms)}."
         yield (

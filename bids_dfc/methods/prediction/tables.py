@@ -40,12 +40,12 @@ class Outcome:
     gain: Gain | None
 
     def scores(self) -> dict[str, Any]:
-        found, gain, has_levels = self.prediction, self.gain, self.sample.has_two_levels
+        alone, gain, has_levels = self.prediction, self.gain, self.sample.has_two_levels
         row = {"target": self.target.name, **self.labels, "n": len(self.rows)}
-        row |= {"scoring": "auc" if has_levels else "r", "score": found.score}
-        row |= {"r2": None if has_levels else explained(found.predicted, found.adjusted)}
-        row |= {"p": found.p, "gain": gain and gain.gain, "p_beyond": gain and gain.p}
-        return row | {"resamples": found.resamples, "resamples_beyond": gain and gain.resamples}
+        row |= {"scoring": "auc" if has_levels else "r", "score": alone.score}
+        row |= {"r2": None if has_levels else explained(alone.predicted, alone.adjusted)}
+        row |= {"p": alone.p, "gain": gain and gain.gain, "p_beyond": gain and gain.p}
+        return row | {"resamples": alone.resamples, "resamples_beyond": gain and gain.resamples}
 
     def predictions(self) -> dict[str, Any]:
         rows, labels = self.rows, {"target": self.target.name, **self.labels}
@@ -66,22 +66,23 @@ def write_tables(
     if not outcomes:
         return
     options = cohort.settings[PredictionOptions]
-    outcomes = sorted(outcomes, key=lambda own: options.predict.index(own.target.name))
-    rows, targets = [own.scores() for own in outcomes], {own.target: None for own in outcomes}
+    outcomes = sorted(outcomes, key=lambda outcome: options.predict.index(outcome.target.name))
+    rows = [outcome.scores() for outcome in outcomes]
+    targets = dict.fromkeys(outcome.target for outcome in outcomes)
     columns: dict[str, Any] = {name: [row[name] for row in rows] for name in rows[0]}
     for name in ("p", "p_beyond"):
         columns[f"pfdr{name[1:]}"] = p = np.array(columns[name], float)
         for target in targets:
-            own = np.array([outcome.target is target for outcome in outcomes])
-            p[own] = benjamini_hochberg(p[own])
-    about = {
+            of_target = np.array([outcome.target is target for outcome in outcomes])
+            p[of_target] = benjamini_hochberg(p[of_target])
+    sidecar = {
         "Predictor": options.predictor,
         "Folds": options.folds,
         "Static": "Pearson's r of the signals" if static_is_pearson else "the measure's own",
-        "Covariates": {t.name: [":".join(map(str, own)) for own in t.model.terms] for t in targets},
-        "Levels": {own.name: dict(enumerate(own.levels)) for own in targets if own.levels},
+        "Covariates": {target.name: target.covariates for target in targets},
+        "Levels": {each.name: dict(enumerate(each.levels)) for each in targets if each.levels},
     }
-    out = out.described(about)
+    out = out.described(sidecar)
     out.named(desc="prediction").table("table", columns, {"Description": _SCORES})
-    parts = (own.predictions() for own in outcomes)
+    parts = (outcome.predictions() for outcome in outcomes)
     out.named(desc="outoffold").long_table("table", parts, {"Description": _PREDICTIONS})

@@ -35,6 +35,10 @@ class Target:
     folds: dict[Row, int]
     warnings: list[str]
 
+    @property
+    def covariates(self) -> list[str]:
+        return [":".join(map(str, term)) for term in self.model.terms]
+
     def sample(self, rows: Sequence[Row]) -> Sample:
         """Raises DataError if nothing could be learnt from these rows, or nothing tested."""
         model, units = self.model, self.model.unit_numbers(rows)
@@ -74,7 +78,7 @@ class Target:
 
 
 def targets(cohort: Cohort) -> Iterator[Target]:
-    """Raises what is wrong with any of them."""
+    """Each column of ``--predict`` in each session. Raises what is wrong with any of them."""
     for name in cohort.settings[PredictionOptions].predict:
         for target in _by_session(cohort, name):
             n_folds, rows = cohort.settings[PredictionOptions].folds, list(target.folds)
@@ -86,7 +90,8 @@ def targets(cohort: Cohort) -> Iterator[Target]:
             except DataError as error:
                 where = cohort.where + (f", ses-{target.session}" if target.session else "")
                 notes = [*target.warnings, error.remedy]
-                notes += ["Or choose sessions with --session-label."] * bool(target.session)
+                if target.session:
+                    notes.append("Or choose sessions with --session-label.")
                 cause = f"{where}: --predict {name}: {error.cause}"
                 raise DataError(cause, " ".join(notes)) from None
             yield target
@@ -102,14 +107,14 @@ def _by_session(cohort: Cohort, name: str) -> Iterator[Target]:
             "Name a column of numbers or of two levels, or set the other levels to n/a.",
         )
     values = {row: float(levels.index(v)) if levels else v for row, v in column.values.items()}
-    others = {v: own for v, own in whole.columns.items() if fold(v.column) != fold(name)}
+    others = {v: cells for v, cells in whole.columns.items() if fold(v.column) != fold(name)}
     terms = [term for term in whole.terms if others.keys() >= set(term)]
     model = whole.variant(terms=terms, columns=others)
     every = sorted({Row.of(run.entities) for run in cohort.runs.values()})
     by_session = grouped(every, lambda row: () if model.is_stacked else row.sessions)
-    for session, own in by_session.items():
-        why = {row: model.left_out.get(row) if row in values else reasons[row] for row in own}
-        by_reason = grouped(own, why.__getitem__)
+    for session, present in by_session.items():
+        why = {row: model.left_out.get(row) if row in values else reasons[row] for row in present}
+        by_reason = grouped(present, why.__getitem__)
         rows, where = by_reason.pop(None, []), f" in ses-{session[0]}" if session else ""
         warnings = column.warnings + [
             f"Left out of --predict {name}{where} ({reason}): "

@@ -89,4 +89,4 @@ SEED_KINDS = {
 def is_seed_series(entities: Mapping[str, str]) -> bool:
     """Whether a file is of a seed's maps, and restates no other."""
     kinds = SEED_KINDS[entities["meas"]] if "seed" in entities else ()
-    return any(own.desc == entities.get("desc") and own.features != RESTATED for own in kinds)
+    return any(kind.desc == entities.get("desc") and kind.features != RESTATED for kind in kinds)

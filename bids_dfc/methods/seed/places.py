@@ -30,11 +30,11 @@ def seed_voxels(
     usable = np.any(masks, axis=0) if masks else np.ones(grid.size, bool)
     if varying is not None:
         usable &= varying
-    found, faults = {}, []
+    by_seed, faults = {}, []
     for seed in settings[SeedOptions].seeds:
         voxels = _voxels(seed, grid, settings.regions.radius or DEFAULT_RADIUS_MM)
-        found[seed] = voxels[usable[voxels]]
-        if fault := _fault(len(voxels), len(found[seed]), settings.regions.min_coverage):
+        by_seed[seed] = voxels[usable[voxels]]
+        if fault := _fault(len(voxels), len(by_seed[seed]), settings.regions.min_coverage):
             faults.append(f"Seed {seed.plain(full_paths=False)} {fault}.")
     if faults:
         raise DataError(
@@ -43,7 +43,7 @@ def seed_voxels(
             "coordinates are in mm.",
             run.path,
         )
-    return found
+    return by_seed
 
 
 def seed_doubts(run: Run, seeds: Sequence[Seed]) -> list[str]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -39,7 +38,7 @@ class _Kernels:
 
     dynamic: Callable[..., np.ndarray]
     static: Callable[..., np.ndarray] | None = None
-    metadata: dict[str, Any] = field(default_factory=dict)
+    metadata: dict[str, object] = field(default_factory=dict)
     variances: Callable[..., np.ndarray] | None = None
     null: StationaryNull | None = None
 
@@ -96,15 +95,16 @@ class SeedMaps(MapWork):
         static = np.full((len(kinds), len(series.layout)), np.nan)
         selections = timeline.selections()
         # A map that restates another would restate its excess too.
-        own = [kind for kind in kinds if kernels.null and kind.features != RESTATED]
-        excesses = np.empty((len(own), len(selections), len(series.layout)), np.float32)
+        with_excess = [kind for kind in kinds if kernels.null and kind.features != RESTATED]
+        excesses = np.empty((len(with_excess), len(selections), len(series.layout)), np.float32)
 
         def spread(signals: np.ndarray) -> np.ndarray:
             if kernels.variances:
                 masks = np.array(list(selections.values()))
                 return kernels.variances(signals, timeline.frames, masks)
-            maps, in_z = kernels.dynamic(signals, timeline.frames), own[0].features["mean"].fisher_z
-            tiles = ([(slice(None), slice(None), values)] for values in maps[: len(own)])
+            maps = kernels.dynamic(signals, timeline.frames)
+            in_z = with_excess[0].features["mean"].fisher_z
+            tiles = ([(slice(None), slice(None), values)] for values in maps[: len(with_excess)])
             return np.array([variances(tile, selections, maps.shape[2], in_z) for tile in tiles])
 
         ticker = ProgressLines(
@@ -129,8 +129,9 @@ class SeedMaps(MapWork):
             map_threads(compute, bands, self.threads(job))
             for at, (kind, result) in enumerate(zip(kinds, results, strict=True)):
                 whole = static[at] if kernels.static else None
-                named, found = out.named(desc=kind.desc), excesses[at] if kind in own else None
-                write_maps(job, named, kind, series.layout, timeline, result, whole, excess=found)
+                beyond = excesses[at] if kind in with_excess else None
+                named = out.named(desc=kind.desc)
+                write_maps(job, named, kind, series.layout, timeline, result, whole, excess=beyond)
 
 
 def _raw_seeds(job: RunJob, seeds: dict[Seed, np.ndarray]) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Recurring patterns of connectivity, and when the subjects were in them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from bids_dfc.measures import MISSING, WHOLE_RUN
 from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.figures.matrices import draw_grid, draw_matrix, grid_data
-from bids_dfc.reports.figures.points import draw_by_category
+from bids_dfc.reports.figures.points import Series, draw_by_category
 from bids_dfc.reports.figures.sequences import draw_sequences
 from bids_dfc.reports.figures.slices import SLICES_INCHES, draw_map, read_volume
 from bids_dfc.reports.figures.style import BLUE, GREY, SQUARE, WIDE_INCHES, Data, Scale
@@ -43,9 +43,8 @@ def add_states(page: Page, source: GroupSource) -> None:
     for labels in sorted(fits, key=lambda r: ("seed" in r.entities, source.glossary.rank(r))):
         kind = labels.entities.get("kind")
         with page.option("States of", source.title(labels) + (f", {kind}" if kind else "")):
-            (_add_seed_centroids if "seed" in labels.entities else _add_centroids)(
-                page, source, labels
-            )
+            add_centroids = _add_seed_centroids if "seed" in labels.entities else _add_centroids
+            add_centroids(page, source, labels)
             _add_occupancy(page, source, labels)
             if beside(labels, desc="groups").path.is_file():
                 _add_groups(page, source, labels)
@@ -64,12 +63,8 @@ def _add_centroids(page: Page, source: GroupSource, labels: Result) -> None:
     if of_edges:
         matrices = to_matrix(centroids, len(layout.names), directed)
     else:
-        draw = partial(
-            draw_profiles,
-            profiles=centroids,
-            layout=layout,
-            scale=Scale.of(centroids, stored.metadata["Scale"], signed=True),
-        )
+        scale = Scale.of(centroids, stored.metadata["Scale"], signed=True)
+        draw = partial(draw_profiles, profiles=centroids, layout=layout, scale=scale)
         inches = WIDE_INCHES, 1.3 + 0.25 * len(centroids)
         page.figure(
             stem_of(stored), "The states by region", "The mean of their volumes.", draw, inches
@@ -79,16 +74,13 @@ def _add_centroids(page: Page, source: GroupSource, labels: Result) -> None:
     scale = Scale.of(matrices, source.glossary.measure(labels).unit)
     for state, (matrix, share) in enumerate(zip(matrices, shares, strict=False), 1):
         draw = partial(draw_matrix, matrix=matrix, layout=layout, scale=scale, directed=directed)
-        name, title = (
-            f"{stem_of(labels, 'desc')}_desc-state{state}",
-            f"State {state} of {len(shares)}",
-        )
-        page.figure(name, title, caption.format(share), draw, SQUARE)
+        name = f"{stem_of(labels, 'desc')}_desc-state{state}"
+        page.figure(name, f"State {state} of {len(shares)}", caption.format(share), draw, SQUARE)
 
 
 def _mean_matrices(subjects: Result, n_regions: int) -> np.ndarray:
     with open_hdf5(subjects.path) as file:
-        means = mean_of_defined(own[:MOST_STATES] for own in file["means"])
+        means = mean_of_defined(subject[:MOST_STATES] for subject in file["means"])
     return to_matrix(means, n_regions, directed=False)
 
 
@@ -128,15 +120,14 @@ def _add_occupancy(page: Page, source: GroupSource, labels: Result) -> None:
         str(name): (rows["mean"].to_numpy(), rows["sem"].to_numpy())
         for name, rows in shares.groupby("condition", sort=False)
     }
-    draw = partial(
-        draw_by_category,
-        series=series,
-        categories=[f"{state:.0f}" for state in shares.index.unique("state")],
-        labels=("State", "Share of frames"),
-    )
-    page.figure(
-        stem_of(summary), "Occupancy", "Mean and standard error over subjects.", draw, SQUARE
-    )
+    draw = _by_state(series, shares.index.unique("state"), "Share of frames")
+    caption = "Mean and standard error over subjects."
+    page.figure(stem_of(summary), "Occupancy", caption, draw, SQUARE)
+
+
+def _by_state(series: Series, states: Iterable[float], unit: str) -> Callable[[Figure], Data]:
+    names = [f"{state:.0f}" for state in states]
+    return partial(draw_by_category, series=series, categories=names, labels=("State", unit))
 
 
 def _add_groups(page: Page, source: GroupSource, labels: Result) -> None:
@@ -149,22 +140,16 @@ def _add_groups(page: Page, source: GroupSource, labels: Result) -> None:
     by_factor = table["factor"] != MISSING
     table = table[by_factor if by_factor.any() else table["feature"] == "dwell_time"]
     for (factor, feature), rows in table.groupby(["factor", "feature"], sort=False):
-        series = {
-            " ".join(name for name in names if name != MISSING): (
-                own["mean"].to_numpy(),
-                own["se"].to_numpy(),
-            )
-            for names, own in rows.groupby(["level", "ses"], sort=False)
-        }
+        series = {}
+        for names, level in rows.groupby(["level", "ses"], sort=False):
+            label = " ".join(name for name in names if name != MISSING)
+            series[label] = level["mean"].to_numpy(), level["se"].to_numpy()
         title, unit = _FEATURES[feature]
-        states = [f"{state:.0f}" for state in rows["state"].unique()]
-        page.figure(
-            f"{stem_of(groups)}_{feature}_{factor}",
-            title + f" by {factor}" * (factor != MISSING),
-            "Whole run: mean and standard error over subjects.",
-            partial(draw_by_category, series=series, categories=states, labels=("State", unit)),
-            SQUARE,
-        )
+        if factor != MISSING:
+            title += f" by {factor}"
+        draw = _by_state(series, rows["state"].unique(), unit)
+        caption = "Whole run: mean and standard error over subjects."
+        page.figure(f"{stem_of(groups)}_{feature}_{factor}", title, caption, draw, SQUARE)
 
 
 def _add_stability(page: Page, source: GroupSource, labels: Result) -> None:
@@ -215,13 +200,10 @@ def _add_sequences(page: Page, source: GroupSource, labels: Result) -> None:
     table = source.frame(labels)
     # Runs of one kind share their design, so they go together.
     keys = [*(key for key in table if key not in ("sub", "task", "time", "state")), "sub"]
-    runs = {
-        " ".join(f"{k}-{v}" for k, v in zip(keys, values, strict=True) if v != "n/a"): (
-            rows["time"].to_numpy(),
-            rows["state"].to_numpy(float),
-        )
-        for values, rows in table.groupby(keys)
-    }
+    runs = {}
+    for values, rows in table.groupby(keys):
+        name = " ".join(f"{k}-{v}" for k, v in zip(keys, values, strict=True) if v != MISSING)
+        runs[name] = rows["time"].to_numpy(), rows["state"].to_numpy(float)
     draw = partial(draw_sequences, runs=runs, n_states=labels.metadata["States"])
     caption = "One row per run; white frames are not valid."
     inches = (WIDE_INCHES, float(np.clip(0.9 + 0.12 * len(runs), 1.8, 5.0)))
@@ -236,11 +218,9 @@ def _add_tables(page: Page, source: GroupSource, labels: Result) -> None:
         page.add(table_of(selection, "Number of states", caption, selection["chosen"] == 1))
     for result in source.select("states.tsv", desc="tests"):
         if stem_of(result, "ses", "desc") == stem_of(labels, "desc"):
-            rows: pd.DataFrame = source.frame(result).dropna(subset="p")
+            rows = source.frame(result).dropna(subset="p")
             caption = "excess_occupancy is a condition's less the whole run's; dwell_time is in s."
-            if len(rows):
-                title = f"Tests: {source.title(result)}"
-                page.add(table_of_tests(rows, title, caption, source.alpha))
+            page.add(table_of_tests(rows, f"Tests: {source.title(result)}", caption, source.alpha))
 
 
 REPORT = Report(group_sections=[("states", "States", add_states)])

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
+import h5py
 import numpy as np
 
 from bids_dfc.dynamics import Frames, edge_index, frame_blocks, to_edges, to_matrix
@@ -16,6 +17,7 @@ from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.pipeline.catalogue import Catalogue
 from bids_dfc.pipeline.stored_runs import refit
+from bids_dfc.reports.frames import stored_frames
 from bids_dfc.states.frames import mean_frames
 from bids_dfc.stats.fisher import fisher_z
 
@@ -57,7 +59,7 @@ class RunFrames:
         return fisher_z(values, drop_perfect=True) if self.fisher_z else values
 
     def among(self, features: np.ndarray) -> Self:
-        """For a fit on these features alone."""
+        """The run as a fit on these features alone reads it."""
         return self
 
     def stored_rows(self) -> Iterator[np.ndarray]:
@@ -66,11 +68,11 @@ class RunFrames:
     def remake(self, signals: np.ndarray, chosen: slice, features: np.ndarray) -> Remake:
         raise NotImplementedError
 
-    def write_axes(self, file: Any, seen: np.ndarray, means: np.ndarray, out: Writer) -> None:
+    def write_axes(self, file: h5py.File, seen: np.ndarray, means: np.ndarray, out: Writer) -> None:
         """Say in the file of centroids what its features are."""
         raise NotImplementedError
 
-    def aligned(self, file: Any, name: str) -> np.ndarray | None:
+    def aligned(self, file: h5py.File, name: str) -> np.ndarray | None:
         """A dataset of such a file on this run's features; None if it is of other ones."""
         raise NotImplementedError
 
@@ -84,21 +86,21 @@ class RegionFrames(RunFrames):
 
     @property
     def matrix_scale(self) -> tuple[str, bool]:
-        """And whether those matrices are tested as Fisher z."""
+        """The scale of the matrices, and whether they are tested as Fisher z."""
         return self.scale, self.fisher_z
 
     def matrices(self, runs: Sequence[Self], labels: Sequence[np.ndarray], k: int) -> np.ndarray:
         """States x edges of one subject's runs."""
         raise NotImplementedError
 
-    def write_axes(self, file: Any, *_: Any) -> None:
+    def write_axes(self, file: h5py.File, *_: object) -> None:
         write_strings(file, "regions", self.regions)
 
-    def write_edges(self, file: Any) -> None:
+    def write_edges(self, file: h5py.File) -> None:
         file.attrs["directed"] = np.uint8(self.directed)
         file["edges"] = edge_index(len(self.regions), self.directed).astype(np.int32)
 
-    def aligned(self, file: Any, name: str) -> np.ndarray | None:
+    def aligned(self, file: h5py.File, name: str) -> np.ndarray | None:
         theirs = {region: at for at, region in enumerate(read_strings(file, "regions"))}
         if theirs.keys() != set(self.regions):
             return None
@@ -130,7 +132,7 @@ class EdgeFrames(RegionFrames):
         return self.catalogue.estimator_of(self.result.entities["meas"]) is not None
 
     def stored_rows(self) -> Iterator[np.ndarray]:
-        """Opened anew, so that no run's list of edges stays in memory."""
+        """Each frame's edges. The file is opened anew, so that no run holds its list of edges."""
         for _, _, block in frame_blocks(load(self.result.path, self.catalogue.remake)):
             yield from block
 
@@ -138,7 +140,7 @@ class EdgeFrames(RegionFrames):
         """Windows are independent, so only the chosen ones are computed."""
         frames, wanted = self.frames, np.arange(len(self.frames))[chosen]
         if frames.stop[0] - frames.start[0] > 1:
-            frames = Frames(**{name: own[chosen] for name, own in vars(frames).items()})
+            frames = Frames(**{name: axis[chosen] for name, axis in vars(frames).items()})
             wanted = np.arange(len(frames))
         stream = refit(self.result, signals, frames, self.catalogue).stream
 
@@ -146,8 +148,8 @@ class EdgeFrames(RegionFrames):
             values = np.empty((len(wanted), len(features)), np.float32)
             for rows, columns, block in stream(other).blocks:
                 down, across = _inside(wanted, rows), _inside(features, columns)
-                own = wanted[down] - (rows.start or 0), features[across] - (columns.start or 0)
-                values[np.ix_(down, across)] = block[np.ix_(*own)]
+                at = wanted[down] - (rows.start or 0), features[across] - (columns.start or 0)
+                values[np.ix_(down, across)] = block[np.ix_(*at)]
             return self.modelled(values)
 
         return remade
@@ -156,7 +158,7 @@ class EdgeFrames(RegionFrames):
         means = mean_frames([run.rows for run in runs], labels, k, np.arange(self.n_features))
         return np.tanh(means) if self.fisher_z else means
 
-    def write_axes(self, file: Any, *_: Any) -> None:
+    def write_axes(self, file: h5py.File, *_: object) -> None:
         super().write_axes(file)
         self.write_edges(file)
 
@@ -173,29 +175,23 @@ class MapFrames(RunFrames):
     @classmethod
     def open(cls, catalogue: Catalogue, results: Sequence[Result]) -> list[Self]:
         n_voxels = int(np.prod(common_grid(results).shape))
-        return [
-            cls(
-                catalogue,
-                result,
-                own.frames,
-                own.masks,
-                result.metadata.get("Conditions", {}),
-                n_voxels,
-            )
-            for result, own in ((result, open_map_dynamics(result.path)) for result in results)
-        ]
+        runs: list[Self] = []
+        for result in results:
+            conditions = result.metadata.get("Conditions", {})
+            runs.append(cls(catalogue, result, *stored_frames(result), conditions, n_voxels))
+        return runs
 
     def stored_rows(self) -> Iterator[np.ndarray]:
         return open_map_dynamics(self.result.path).rows()
 
-    def write_axes(self, file: Any, seen: np.ndarray, means: np.ndarray, out: Writer) -> None:
+    def write_axes(self, file: h5py.File, seen: np.ndarray, means: np.ndarray, out: Writer) -> None:
         grid = open_map_dynamics(self.result.path).grid
         indices = np.unravel_index(seen, grid.shape, order="F")
         file["voxels"], file["affine"] = np.array(indices, np.int32).T, grid.affine
         for state, mean in enumerate(means, 1):
             write_map(out.named(desc=f"state{state}", stat="mean"), Layout(grid, seen), mean, {})
 
-    def aligned(self, file: Any, name: str) -> np.ndarray | None:
+    def aligned(self, file: h5py.File, name: str) -> np.ndarray | None:
         grid, voxels = open_map_dynamics(self.result.path).grid, file["voxels"][()]
         if not np.allclose(file["affine"], grid.affine, atol=1e-3) or (voxels >= grid.shape).any():
             return None
@@ -204,8 +200,8 @@ class MapFrames(RunFrames):
         return values
 
 
-def require_regions(result: Result, own: tuple[str, ...], first: tuple[str, ...]) -> None:
-    if own != first:
+def require_regions(result: Result, regions: tuple[str, ...], first: tuple[str, ...]) -> None:
+    if regions != first:
         raise DataError(
             "Its regions are not those of the first run, in the same order.",
             "Give all runs of an atlas the same columns.",

@@ -1,10 +1,9 @@
 """The two kinds of model, k-means and the HMM: each is fitted, or given, and labels every frame."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ class Model:
     k: int
     labels: list[np.ndarray]
     by_feature: dict[str, np.ndarray]
-    described: dict[str, Any]
+    described: Mapping[str, object]
     departures: Callable[..., Departures]
     scores: dict[str, np.ndarray] = field(default_factory=dict)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
@@ -45,7 +44,10 @@ def state_counts(cohort: Cohort) -> Sequence[int]:
 
 
 def distance_of(cohort: Cohort, given: GivenStates | None) -> str | None:
-    """Correlation would take from LEiDA its main state, in which all regions have one sign."""
+    """The distance between frames; None for an HMM.
+
+    Correlation would take from LEiDA its main state, in which all regions have one sign.
+    """
     options = cohort.settings[StateOptions]
     usual = {"leida": "euclidean", "hmm": None}.get(options.state_method, options.state_distance)
     return given.metadata["Distance"] if given else usual
@@ -58,6 +60,7 @@ def kmeans_model(
     given: GivenStates | None,
     rng: np.random.Generator,
 ) -> Model:
+    """k-means on these ``features`` of the runs' frames, or the nearest ``given`` centre."""
     distance, frames = distance_of(cohort, given), [(len(run.frames), run.rows) for run in runs]
     assert distance
     if given:
@@ -90,6 +93,8 @@ def hmm_model(
     given: GivenStates | None,
     rng: np.random.Generator,
 ) -> Model:
+    """An HMM of the principal components of these ``features``, fitted or ``given``."""
+
     def signals(run: RunFrames) -> np.ndarray:
         return frame_matrix(run.rows, np.arange(len(run.frames)), features)
 
@@ -133,7 +138,7 @@ class _RunsOnDisk(Sequence[np.ndarray]):
     def __len__(self) -> int:
         return len(self._ends) - 1
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: int) -> np.ndarray:  # type: ignore[override]
         return self._matrix[self._ends[index] : self._ends[index + 1]]
 
     def __setitem__(self, index: int, values: np.ndarray) -> None:

@@ -25,14 +25,16 @@ def _states(source: GroupSource, methods: Methods) -> Iterator[str]:
     if source.select("states.h5", desc="subjects"):
         yield f"So was the mean matrix within each state {methods.cite('damaraju2014')}."
     if stabilities := source.select("states.tsv", desc="stability"):
-        counts = [n for own in stabilities if (n := len(own.metadata["SurrogateMatches"]))]
-        some = ", for some measures," * (len(counts) < len(stabilities))
-        yield (
+        counts = [n for each in stabilities if (n := len(each.metadata["SurrogateMatches"]))]
+        text = (
             "Stability was the match of the states fitted to two random halves of the "
             f"participants, over {span(stated(stabilities, 'Splits'))} splits"
-            + f", and was compared{some} with that of {span(counts)} cohorts of stationary "
-            "surrogates" * bool(counts) + "."
         )
+        if counts:
+            some = ", for some measures," if len(counts) < len(stabilities) else ""
+            text += f", and was compared{some} with that of {span(counts)} cohorts of stationary"
+            text += " surrogates"
+        yield f"{text}."
 
 
 def _kmeans(source: GroupSource, fits: list[Result], methods: Methods) -> str:
@@ -44,7 +46,7 @@ def _kmeans(source: GroupSource, fits: list[Result], methods: Methods) -> str:
             f"{frames} were assigned by the {distance} distance to the nearest of {count} states "
             f"that k-means had found in another analysis {methods.cite(*works)}."
         )
-    chosen = ", chosen by silhouette" * (source.settings["states"] == "auto")
+    chosen = ", chosen by silhouette" if source.settings["states"] == "auto" else ""
     return (
         f"{frames} were clustered by k-means with the {distance} distance {methods.cite(*works)} "
         f"into {count} states{chosen}, starting from {span(stated(fits, 'Restarts'))} restarts on "
@@ -53,7 +55,7 @@ def _kmeans(source: GroupSource, fits: list[Result], methods: Methods) -> str:
 
 
 def _hmm(source: GroupSource, fits: list[Result], methods: Methods) -> str:
-    chosen = ", their number chosen by BIC," * (source.settings["states"] == "auto")
+    chosen = ", their number chosen by BIC," if source.settings["states"] == "auto" else ""
     how = f"{chosen} was fitted from {span(stated(fits, 'Restarts'))} starts"
     if source.settings.get("states_from"):
         how = " was taken from another analysis and applied"

@@ -23,7 +23,7 @@ def frame_sets(cohort: Cohort) -> list[tuple[dict[str, str], list[Result]]]:
     if method in _OF_SIGNALS:
         signals = sorted(cohort.select("timeseries.tsv"), key=lambda result: result.path.name)
         return [({"meas": method}, signals)] if signals else []
-    maps = [own for own in cohort.select(DYNAMICS) if is_seed_series(own.entities)]
+    maps = [file for file in cohort.select(DYNAMICS) if is_seed_series(file.entities)]
     results = cohort.select("dynamics.h5") + (maps if maps and is_comparable(cohort) else [])
     sets = grouped(sorted(results, key=lambda result: result.path.name), partial(_key, cohort))
     return [(dict(key), sets[key]) for key in sorted(sets)]
@@ -41,6 +41,5 @@ def open_runs(cohort: Cohort, results: Sequence[Result]) -> Sequence[RunFrames]:
     if kind := _OF_SIGNALS.get(cohort.settings[StateOptions].state_method):
         timelines = [*cohort.select("dynamics.h5", cond=None), *cohort.select("windows.tsv")]
         return kind.open(cohort.catalogue, results, timelines)
-    return (MapFrames if results[0].ending == DYNAMICS else EdgeFrames).open(
-        cohort.catalogue, results
-    )
+    of_dynamics = MapFrames if results[0].ending == DYNAMICS else EdgeFrames
+    return of_dynamics.open(cohort.catalogue, results)

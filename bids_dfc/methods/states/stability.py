@@ -33,7 +33,7 @@ def write_stability(
     cohort: Cohort, runs: Sequence[RunFrames], features: np.ndarray, model: Model, out: Writer
 ) -> None:
     name = join_entities(out.entities)
-    labelled = [run for run, own in zip(runs, model.labels, strict=True) if (own >= 0).any()]
+    labelled = [run for run, labels in zip(runs, model.labels, strict=True) if (labels >= 0).any()]
     runs = _sampled_runs(labelled, cohort.rng("stability", name))
     subjects = [run.result.entities["sub"] for run in runs]
     if len(set(subjects)) < FEWEST_SUBJECTS:
@@ -41,14 +41,13 @@ def write_stability(
     features = features if model.projection is not None else _sampled_features(runs[0], features)
     width = len(features) if model.projection is None else model.projection.shape[1]
     chosen = _sampled_frames(runs, min(MOST_FRAMES, MOST_VALUES // width), model)
-    ends = np.cumsum(
-        [0, *(len(run.frames.time[own]) for run, own in zip(runs, chosen, strict=True))]
-    )
+    lengths = [len(run.frames.time[part]) for run, part in zip(runs, chosen, strict=True)]
+    ends = np.cumsum([0, *lengths])
     count, size = _surrogate_count(cohort, runs[0], out), int(ends[-1])
     halves, matches = random_halves(subjects, cohort.rng("halves", name)), []
     with closing(DiskMatrix(((1 + count) * size, width), np.float32, cohort.folder)) as samples:
-        for run, own, first in zip(runs, chosen, ends, strict=False):
-            for index, values in enumerate(_versions(cohort, run, own, features, count)):
+        for run, part, first in zip(runs, chosen, ends, strict=False):
+            for index, values in enumerate(_versions(cohort, run, part, features, count)):
                 reduced = values if model.projection is None else values @ model.projection
                 samples[index * size + first : index * size + first + len(values)] = reduced
         for index in range(1 + count):
@@ -65,40 +64,44 @@ def write_stability(
         "surrogate_max": nulls.max() if is_tested else np.nan,
         "p": (1 + (nulls >= match).sum()) / (1 + count) if is_tested else np.nan,
     }
-    about = {"Description": _DESCRIPTION, "Splits": SPLITS, "SurrogateMatches": nulls}
-    about |= {"StabilitySample": {"Runs": len(runs), "Frames": size, "Features": width}}
-    out.named(desc="stability").table("states", {key: [own] for key, own in row.items()}, about)
+    sidecar = {"Description": _DESCRIPTION, "Splits": SPLITS, "SurrogateMatches": nulls}
+    sidecar |= {"StabilitySample": {"Runs": len(runs), "Frames": size, "Features": width}}
+    out.named(desc="stability").table("states", {key: [row[key]] for key in row}, sidecar)
 
 
 def _surrogate_count(cohort: Cohort, run: RunFrames, out: Writer) -> int:
-    """Other estimators than correlation may take as long for each as the participant level."""
+    """How many cohorts of surrogates to make. By default none where each may take as long as the
+    participant level did, as for estimators other than correlation."""
     asked, measure = cohort.settings[StateOptions].state_surrogates, out.entities["meas"]
     if not run.can_be_remade:
         if asked:
             cohort.warn(f"--state-surrogates cannot remake the {run.element} of meas-{measure}.")
         return 0
     is_quick = run.element == "regions" or measure == "correlation"
-    return USUAL_SURROGATES * is_quick if asked is None else asked
+    usual = USUAL_SURROGATES if is_quick else 0
+    return usual if asked is None else asked
 
 
 def _versions(
     cohort: Cohort, run: RunFrames, chosen: slice, features: np.ndarray, count: int
 ) -> Iterator[np.ndarray]:
     """The run's own frames, then each surrogate's."""
-    own = frame_matrix(run.rows, np.arange(len(run.frames))[chosen], features)
-    yield own
+    measured = frame_matrix(run.rows, np.arange(len(run.frames))[chosen], features)
+    yield measured
     if count:
         signals, rng = stored_signals(run.result), cohort.rng("surrogates", run.result.run_name)
         remake, draw = run.remake(signals, chosen, features), stationary_surrogates(signals)
         for _ in range(count):
-            yield np.where(np.isnan(own), np.nan, remake(draw(rng)))
+            yield np.where(np.isnan(measured), np.nan, remake(draw(rng)))
 
 
 def _sampled_runs(runs: Sequence[RunFrames], rng: np.random.Generator) -> list[RunFrames]:
     """Each subject's first run before anyone's second, in a random order of subjects."""
     subjects = list(grouped(runs, lambda run: run.result.entities["sub"]).values())
     shuffled = (subjects[index] for index in rng.permutation(len(subjects)))
-    turns = sorted((turn for own in shuffled for turn in enumerate(own)), key=lambda turn: turn[0])
+    turns = sorted(
+        (turn for of_one in shuffled for turn in enumerate(of_one)), key=lambda turn: turn[0]
+    )
     return [run for _, run in turns[:MOST_RUNS]]
 
 

@@ -25,6 +25,9 @@ class VolumeFrames(RegionFrames):
     """Standardised volumes, as co-activation patterns take them."""
 
     element = "regions"
+    scale = "SD of the signal"
+    matrix_scale = "co-fluctuation, z²", False
+    can_be_remade = True
     tr_s: float
     fitted: np.ndarray | None = None
 
@@ -34,7 +37,7 @@ class VolumeFrames(RegionFrames):
     ) -> list[Self]:
         """From the cleaned signals, and any files that hold the same runs' conditions."""
         runs: list[Self] = []
-        by_run = {own.run_name: own for own in timelines if "Blocks" in own.metadata}
+        by_run = {file.run_name: file for file in timelines if "Blocks" in file.metadata}
         for result in results:
             stored = read_signals(result.sibling("signals.h5").path)
             regions = runs[0].regions if runs else stored.extracted.regions.names
@@ -43,25 +46,13 @@ class VolumeFrames(RegionFrames):
             frames = PER_VOLUME.frames(cls.valid(stored.kept, clock.tr_s), clock)
             masks = volume_masks(timeline, clock) if timeline else {}
             names = timeline.metadata["Conditions"] if timeline else {}
-            own = len(regions), regions, False, clock.tr_s
-            runs.append(cls(catalogue, result, frames, masks, names, *own))
+            axes = len(regions), regions, False, clock.tr_s
+            runs.append(cls(catalogue, result, frames, masks, names, *axes))
         return runs
 
     @staticmethod
     def valid(kept: np.ndarray, tr_s: float) -> np.ndarray:
         return kept
-
-    @property
-    def scale(self) -> str:
-        return "SD of the signal"
-
-    @property
-    def matrix_scale(self) -> tuple[str, bool]:
-        return "co-fluctuation, z²", False
-
-    @property
-    def can_be_remade(self) -> bool:
-        return True
 
     def among(self, features: np.ndarray) -> Self:
         return replace(self, fitted=features)
@@ -90,9 +81,7 @@ class VolumeFrames(RegionFrames):
 
 
 class HmmFrames(VolumeFrames):
-    @property
-    def matrix_scale(self) -> tuple[str, bool]:
-        return "r", True
+    matrix_scale = "r", True
 
     def matrix(self, points: np.ndarray) -> np.ndarray:
         return static_correlation(points) if len(points) else super().matrix(points)
@@ -101,17 +90,12 @@ class HmmFrames(VolumeFrames):
 class PhaseFrames(VolumeFrames):
     """Leading eigenvectors. The mean product of two phasors is their mean coherence."""
 
+    scale = "leading eigenvector"
+    matrix_scale = "phase coherence", False
+
     @staticmethod
     def valid(kept: np.ndarray, tr_s: float) -> np.ndarray:
         return phase_volumes(kept, margin_volumes(tr_s))
-
-    @property
-    def scale(self) -> str:
-        return "leading eigenvector"
-
-    @property
-    def matrix_scale(self) -> tuple[str, bool]:
-        return "phase coherence", False
 
     def points(self, signals: np.ndarray) -> np.ndarray:
         return phasors(signals, margin_volumes(self.tr_s))

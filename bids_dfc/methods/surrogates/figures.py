@@ -7,7 +7,7 @@ from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.tables import table_of_tests
 
-_ABOUT = (
+_EXPLANATION = (
     "Excess is the log of a connection's variance over time, less that of stationary surrogates: "
     "0.1 is about a tenth more. Unlike the variance, SD and CV, it does not follow static "
     "correlation, autocorrelation, run length or censoring. Changes of amplitude, spikes and "
@@ -18,14 +18,13 @@ _ABOUT = (
 def _add_tests(page: Page, source: GroupSource) -> None:
     results = source.select("table.tsv", desc="variability")
     if results:
-        page.add(Text(_ABOUT))
+        page.add(Text(_EXPLANATION))
     for result in results:
         with page.option("Of", source.title(result)):
             rows = source.frame(result).dropna(subset="effect").drop(columns="feature")
             whole = (rows.filter(like="network") == MISSING).all(axis=1)
             for title, part in (("Whole brain", rows[whole]), ("Pairs of networks", rows[~whole])):
-                if len(part):
-                    page.add(table_of_tests(part, title, f"From {result.path.name}.", source.alpha))
+                page.add(table_of_tests(part, title, f"From {result.path.name}.", source.alpha))
 
 
 REPORT = Report(

@@ -1,5 +1,6 @@
 """Maps all pairs of voxels, a window at a time."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -60,22 +61,22 @@ class VoxelMaps(MapWork):
 
     def _write_measure(self, job: RunJob, out: Writer, series: VoxelSeries, measure: str) -> None:
         timeline = self.timeline(job, measure)
-        static: Any = [None]
+        static: Iterable[np.ndarray | None] = [None]
         whole_run: dict[str, Any] = {}
         with self.results(job, out, measure, (len(timeline.frames), len(series.layout))) as results:
             if measure == "fls":
-                about = self._fls(job, series, results[0])
+                sidecar = self._fls(job, series, results[0])
             else:
                 order = job.settings[GrangerOptions].granger_order if measure == "granger" else 0
                 whole: PairMeasure = GrangerDensity(order) if order else CorrelationDegree()
                 sliding = whole if order else CorrelationDegree(job.windowing().weights())
-                about = self._windows(job, series, sliding, timeline.frames, results)
+                sidecar = self._windows(job, series, sliding, timeline.frames, results)
                 (threshold,), whole_run = _thresholds(job, series, whole, [slice(None)])
                 static = window_sums(whole, series.signals, series.kept, slice(None), threshold)
-                _warn_if_misleading(job, sliding.name, about["Threshold"])
-                about |= {"GrangerOrder": order} if order else {}
+                _warn_if_misleading(job, sliding.name, sidecar["Threshold"])
+                sidecar |= {"GrangerOrder": order} if order else {}
             for kind, result, values in zip(VOXEL_KINDS[measure], results, static, strict=True):
-                named = out.named(desc=kind.desc, meas=measure).described(about)
+                named = out.named(desc=kind.desc, meas=measure).described(sidecar)
                 write_maps(job, named, kind, series.layout, timeline, result, values, whole_run)
 
     def _fls(self, job: RunJob, series: VoxelSeries, result: DiskMatrix) -> dict[str, Any]:
@@ -99,7 +100,7 @@ class VoxelMaps(MapWork):
     ) -> dict[str, Any]:
         windows = list(map(slice, frames.start, frames.stop))
         valid, thresholds = np.flatnonzero(frames.valid), np.full(len(frames), np.nan)
-        thresholds[valid], about = _thresholds(job, series, measure, [windows[i] for i in valid])
+        thresholds[valid], sidecar = _thresholds(job, series, measure, [windows[i] for i in valid])
         ticker = ProgressLines(f"{job.run.name}: voxel-to-voxel {measure.name}", len(frames))
 
         def compute(frame: int) -> None:
@@ -111,7 +112,7 @@ class VoxelMaps(MapWork):
             ticker.tick()
 
         map_threads(compute, range(len(frames)), self.threads(job))
-        return about
+        return sidecar
 
 
 def _thresholds(
@@ -122,10 +123,15 @@ def _thresholds(
     p = options.voxel_p or bonferroni_p(int(series.usable.sum()))
     rng = job.rng("voxel threshold", measure.name)
     noise = MatchedNoise(series.sample(), series.cleaner, rng)
-    found = find_thresholds(measure, noise, windows, p, rng)
-    shares = found.calibrated if options.voxel_threshold == "calibrated" else found.nominal
+    thresholds = find_thresholds(measure, noise, windows, p, rng)
+    shares = (
+        thresholds.calibrated if options.voxel_threshold == "calibrated" else thresholds.nominal
+    )
     known = shares[np.isfinite(shares)]
-    if options.voxel_threshold == "calibrated" and len(known) < np.isfinite(found.nominal).sum():
+    if (
+        options.voxel_threshold == "calibrated"
+        and len(known) < np.isfinite(thresholds.nominal).sum()
+    ):
         raise DataError(
             f"Too few voxel pairs have a {measure.name} value to calibrate a threshold.",
             "Lengthen --window, or pass --voxel-threshold nominal.",
@@ -135,17 +141,16 @@ def _thresholds(
         "Method": options.voxel_threshold,
         "P": p,
         "Value": measure.value(np.median(known)) if len(known) else None,
-        "NominalNoiseRate": found.noise_rate,
-        "NoiseDraws": found.draws,
+        "NominalNoiseRate": thresholds.noise_rate,
+        "NoiseDraws": thresholds.draws,
     }
     return shares, {"Threshold": account}
 
 
 def _warn_if_misleading(job: RunJob, measure: str, threshold: dict[str, Any]) -> None:
     rate, p = threshold["NominalNoiseRate"], threshold["P"]
-    if threshold["Method"] == "nominal" and rate > _MISLEADING * p + 5 / (
-        threshold["NoiseDraws"] + 1
-    ):
+    chance = 5 / (threshold["NoiseDraws"] + 1)
+    if threshold["Method"] == "nominal" and rate > _MISLEADING * p + chance:
         job.warn(
             f"Independent noise with these voxels' spectra passes the nominal {measure} threshold "
             f"far more often than its p says (see NominalNoiseRate in the "

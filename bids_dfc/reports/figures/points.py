@@ -8,11 +8,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bids_dfc.measures import MISSING
-from bids_dfc.reports.figures.style import GREY, Data, category_colour, stacked
+from bids_dfc.reports.figures.style import GREY, WIDE_INCHES, Data, category_colour, stacked
 from bids_dfc.reports.layout import Layout
 
 Series = Mapping[str, tuple[np.ndarray, np.ndarray | None]]
 """By name: values, and the half-length of their error bars or None."""
+BY_REGION_INCHES = (WIDE_INCHES, 2.8)
 _MARKERS = "os^Dv<>P"
 
 

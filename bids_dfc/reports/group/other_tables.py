@@ -15,7 +15,7 @@ def add_tables(page: Page, source: GroupSource) -> None:
             frame = source.frame(result)
             described = result.metadata.get("Description", "")
             caption = f"{described} {caution} From {result.path.name}."
-            if "pfdr" in frame and len(frame):
+            if "pfdr" in frame:
                 page.add(table_of_tests(frame, title, caption, source.alpha))
             elif len(frame):
                 page.add(table_of(frame, title, caption))
