@@ -17,7 +17,7 @@ import numpy as np
 import bids_dfc
 from bids_dfc.dynamics import Dynamics
 from bids_dfc.networks import random_graphs
-from bids_dfc.signals.wavelets import wavelet_filter
+from bids_dfc.signals.filters import wavelet_filter
 
 THRESHOLDS = np.arange(50, 86) / 100
 THREE = ("global_efficiency", "local_efficiency", "clustering")

@@ -10,6 +10,7 @@ from bids_dfc.cli.main import main as run_level
 from bids_dfc.cli.parser import Parser
 from bids_dfc.errors import UsageError, WriteError
 from bids_dfc.settings import values
+from bids_dfc.settings.option import flag
 from bids_dfc.settings.running import Running
 
 PARTICIPANT = (
@@ -46,7 +47,7 @@ def main(argv: Sequence[str]) -> int:
     print(f"Simulating {options.subjects} subjects in {input_dir}", flush=True)
     cohort.simulate_cohort(input_dir, options.subjects, effect=0.0 if options.no_effect else 1.0)
     common = ["--nprocs", str(options.nprocs)] if options.nprocs else []
-    common += ["--verbose"] * options.verbose + ["--no-report"] * options.no_report
+    common += [flag(name) for name in ("verbose", "no_report") if getattr(options, name)]
     atlas = [
         *("--atlas", str(input_dir / cohort.ATLAS_IMAGE)),
         *("--atlas-labels", str(input_dir / cohort.ATLAS_LABELS)),

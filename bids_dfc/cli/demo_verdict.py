@@ -37,7 +37,8 @@ def verdict(output_dir: Path, planted: bool) -> str:
         *(f"- {text}" for text in groups),
         "The two were told apart." if told_apart else "The two were not told apart.",
     ]
-    lines += ["Small cohorts have little power."] * (not (is_found and told_apart))
+    if not (is_found and told_apart):
+        lines.append("Small cohorts have little power.")
     return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
 
 
@@ -84,7 +85,7 @@ def _groups(source: GroupSource) -> tuple[bool, list[str]]:
         "switching": _between(source, *SWITCHING_NETWORKS),
         "decoy": _between(source, DECOY_NETWORK, DECOY_NETWORK),
     }
-    found, lines = [], []
+    detected, lines = [], []
     for desc, name in (("excess", "Excess variability"), ("static", "Static correlation")):
         counts = [_count(source, inside, "group", desc)[0] for inside in places.values()]
         parts = (
@@ -92,5 +93,5 @@ def _groups(source: GroupSource) -> tuple[bool, list[str]]:
             for count, (place, inside) in zip(counts, places.items(), strict=True)
         )
         lines.append(f"{name} is higher in patients in {listed(parts)}.")
-        found.append([count > 0 for count in counts])
-    return found == [[True, False], [False, True]], lines
+        detected.append([count > 0 for count in counts])
+    return detected == [[True, False], [False, True]], lines

@@ -104,12 +104,8 @@ def _centre(
     for region in range(n_regions):
         mean[region] /= total
     for volume in range(n_volumes):
-        source, row, root, is_kept = (
-            signals[volume],
-            centred[volume],
-            np.sqrt(weights[volume]),
-            kept[volume],
-        )
+        source, row = signals[volume], centred[volume]
+        root, is_kept = np.sqrt(weights[volume]), kept[volume]
         for region in range(n_regions):
             row[region] = (
                 root * (source[region] - origin[region] - mean[region]) if is_kept else 0.0
@@ -160,10 +156,10 @@ def _correlate_windows(
             scale[region] = 1 / np.sqrt(power[region])
         previous, edge = first, 0
         for region in range(n_regions):
-            own, others = scale[region], scale[region + 1 :]
+            first_scale, others = scale[region], scale[region + 1 :]
             source, target = products[edge:], values[frame, edge:]
             for index in range(len(others)):
-                target[index] = source[index] * own * others[index]
+                target[index] = source[index] * first_scale * others[index]
             edge += len(others)
 
 

@@ -5,15 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bids_dfc.dynamics import (
-    BLOCK_VALUES,
-    Dynamics,
-    Frames,
-    Stream,
-    edge_count,
-    edge_index,
-    stream_by_frames,
-)
+from bids_dfc.dynamics import BLOCK_VALUES, Block, Dynamics, Frames, Stream, edge_count, edge_index
 from bids_dfc.errors import DataError, UsageError
 from bids_dfc.signals.arrays import as_signals, kept_volumes, zscore
 from bids_dfc.signals.windows import PER_VOLUME
@@ -65,10 +57,11 @@ def edge_stream(signals: np.ndarray, frames: Frames) -> Stream:
     z, n_regions = zscore(signals), signals.shape[1]
     source, target = edge_index(n_regions, False).T
 
-    def values_of(part: slice) -> np.ndarray:
-        return (z[part, source] * z[part, target]).astype(np.float32)
+    def blocks() -> Iterator[Block]:
+        for part in slices(len(z), BLOCK_VALUES // len(source)):
+            yield part, slice(None), (z[part, source] * z[part, target]).astype(np.float32)
 
-    return stream_by_frames(frames, n_regions, values_of)
+    return Stream(frames, n_regions, False, blocks())
 
 
 def edge_series(x: ArrayLike) -> Dynamics:

@@ -35,9 +35,9 @@ def next_apart(start: np.ndarray, stop: np.ndarray) -> np.ndarray:
 
 def speeds(matrix: np.ndarray, following: np.ndarray) -> np.ndarray:
     """Per frame: 1 minus its correlation with the ``following`` one."""
-    found, frames = np.full(len(matrix), np.nan), np.flatnonzero(following < len(matrix))
-    found[frames] = 1 - matrix[frames, following[frames]]
-    return found
+    speed, frames = np.full(len(matrix), np.nan), np.flatnonzero(following < len(matrix))
+    speed[frames] = 1 - matrix[frames, following[frames]]
+    return speed
 
 
 def fcd_summary(matrix: np.ndarray, following: np.ndarray, chosen: np.ndarray) -> dict[str, float]:

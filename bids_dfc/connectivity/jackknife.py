@@ -111,12 +111,8 @@ def _standardise(
     for volume in range(len(s)):
         edge = 0
         for region in range(s.shape[1]):
-            whole, means, scales, target = (
-                r[edge:],
-                mean[edge:],
-                scale[edge:],
-                values[volume, edge:],
-            )
+            whole, target = r[edge:], values[volume, edge:]
+            means, scales = mean[edge:], scale[edge:]
             own_s, other_s = s[volume, region], s[volume, region + 1 :]
             own_u, other_u = u[volume, region], u[volume, region + 1 :]
             for index in range(len(other_s)):

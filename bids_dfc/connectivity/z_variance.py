@@ -27,11 +27,11 @@ def edge_z_variances(signals: np.ndarray, frames: Frames, masks: np.ndarray) -> 
     n_regions = signals.shape[1]
     width, offsets = -(-n_regions // _LANES) * _LANES, range(1, n_regions // 2 + 1)
     ring = _columns(signals, frames, np.arange(width + len(offsets)) % n_regions)
-    found = _variances(ring, ring, offsets, width, frames, masks)
+    by_offset = _variances(ring, ring, offsets, width, frames, masks)
     source, target = edge_index(n_regions, False).T
     wraps = target - source > len(offsets)
     offset = np.where(wraps, n_regions - (target - source), target - source)
-    return found[offset - 1, :, np.where(wraps, target, source)].T
+    return by_offset[offset - 1, :, np.where(wraps, target, source)].T
 
 
 def seed_z_variances(signals: np.ndarray, frames: Frames, masks: np.ndarray) -> np.ndarray:
@@ -62,9 +62,9 @@ def _variances(
     totals = np.zeros((len(offsets), 2, len(masks), width), np.float32)
     used, products = np.flatnonzero(masks.any(axis=0)), np.empty(width)
     z, origin = np.empty((2, width), np.float32)
-    for own, offset in zip(totals, offsets, strict=True):
+    for sums, offset in zip(totals, offsets, strict=True):
         _sum_z(
-            left, right, offset, used, frames.start, frames.stop, masks, products, z, origin, own
+            left, right, offset, used, frames.start, frames.stop, masks, products, z, origin, sums
         )
     count = np.where(masks.sum(axis=1) > 1, masks.sum(axis=1), np.nan)[:, None]
     return (totals[:, 1] - totals[:, 0] ** 2 / count) / (count - 1)

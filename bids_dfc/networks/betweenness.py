@@ -107,14 +107,14 @@ def _search(
                             n_visits += 1
             for visit in range(n_visits - 1, -1, -1):
                 near, reached, step = visits[visit, 0], visits[visit, 1], visits[visit, 2]
-                own, share = n * (step & 1) + near, filled(0.0)
+                slot, share = n * (step & 1) + near, filled(0.0)
                 if step < distance - 1:
                     there = 3 * n - n * (step & 1)
                     share = _sum_of_neighbours(neighbours, degree, near, values, there)
-                paths, total = read(values, own, 0), read(values, 4 * n + near, 0)
+                paths, total = read(values, slot, 0), read(values, 4 * n + near, 0)
                 write(values, 4 * n + near, 0, where(reached, total + paths * share, total))
-                handed = where(reached, filled(1.0) / paths + share, read(values, 2 * n + own, 0))
-                write(values, 2 * n + own, 0, handed)
+                handed = where(reached, filled(1.0) / paths + share, read(values, 2 * n + slot, 0))
+                write(values, 2 * n + slot, 0, handed)
         for lane in range(LANES if first else 0):
             for node in range(n):
                 sums[level, node] += values[4 * n + node, lane]

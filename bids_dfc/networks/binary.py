@@ -59,10 +59,11 @@ def binary_metrics(graphs: NestedGraphs, names: Collection[str]) -> dict[str, np
         "transitivity": lambda: closed.sum(axis=2) / triples.sum(axis=2),
         "assortativity": lambda: _assortativity(degree, across),
     }
-    found = {name: formulas[name]() for name in wanted}
-    found |= {name: found[_MEAN_OF[name]].sum(axis=2) / n_nodes for name in _MEAN_OF.keys() & names}
-    graphs.undefined_where_absent(found)
-    return {name: found[name] for name in names} | {"n_edges": degree.sum(axis=2) // 2}
+    values = {name: formulas[name]() for name in wanted}
+    for name in _MEAN_OF.keys() & names:
+        values[name] = values[_MEAN_OF[name]].sum(axis=2) / n_nodes
+    graphs.undefined_where_absent(values)
+    return {name: values[name] for name in names} | {"n_edges": degree.sum(axis=2) // 2}
 
 
 def _assortativity(degree: np.ndarray, across: np.ndarray) -> np.ndarray:

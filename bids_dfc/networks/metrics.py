@@ -103,13 +103,13 @@ def graph_metrics(
     recipe = GraphRecipe(
         levels, method, tuple(names), absolute_values, seed=seed, networks=tuple(networks)
     )
-    found: dict[str, np.ndarray] = {}
+    by_name: dict[str, np.ndarray] = {}
     for frames, block in metric_blocks(dynamics, recipe):
         for name, values in block.items():
-            if name not in found:
-                found[name] = np.empty((len(dynamics.valid), *values.shape[1:]))
-            found[name][frames] = values
-    return found
+            if name not in by_name:
+                by_name[name] = np.empty((len(dynamics.valid), *values.shape[1:]))
+            by_name[name][frames] = values
+    return by_name
 
 
 def metric_blocks(
@@ -140,27 +140,27 @@ def _measure(values: np.ndarray, edges: np.ndarray, recipe: GraphRecipe) -> dict
     direct = set(recipe.metrics) - {*NORMALIZED_METRICS, *EXTRA_METRICS}
     normalized = set(recipe.metrics) & set(NORMALIZED_METRICS)
     direct |= {"clustering", "path_length"} if normalized else set()
-    found = binary_metrics(graphs, direct) if direct else {}
+    metrics = binary_metrics(graphs, direct) if direct else {}
     if normalized:
-        found |= _normalized(found, graphs, recipe)
+        metrics |= _normalized(metrics, graphs, recipe)
     if extras := set(recipe.metrics) & set(EXTRA_METRICS):
-        found |= extra_metrics(values, graphs, extras, recipe.networks)
+        metrics |= extra_metrics(values, graphs, extras, recipe.networks)
     as_given = np.argsort(order)
-    return {name: found[name][:, as_given] for name in recipe.metrics}
+    return {name: metrics[name][:, as_given] for name in recipe.metrics}
 
 
 def _normalized(
-    found: dict[str, np.ndarray], graphs: NestedGraphs, recipe: GraphRecipe
+    metrics: dict[str, np.ndarray], graphs: NestedGraphs, recipe: GraphRecipe
 ) -> dict[str, np.ndarray]:
     if recipe.null_graphs == "rewired":
         clustering, path_length = rewired_null(graphs, recipe.random_graphs, recipe.seed)
     else:
         null = expected_null if recipe.null_graphs == "expected" else uniform_null
         clustering, path_length = null(
-            graphs.present, found["n_edges"], recipe.random_graphs, recipe.seed
+            graphs.present, metrics["n_edges"], recipe.random_graphs, recipe.seed
         )
-    gamma = found["clustering"] / np.where(clustering > 0, clustering, np.nan)
-    lambda_ = found["path_length"] / path_length
+    gamma = metrics["clustering"] / np.where(clustering > 0, clustering, np.nan)
+    lambda_ = metrics["path_length"] / path_length
     return {
         "normalized_clustering": gamma,
         "normalized_path_length": lambda_,

@@ -63,12 +63,10 @@ def _search(
                 _lay_out(neighbours, degree, order, n, graph, scratch)
                 merged = True
                 while merged:
-                    found = _move_nodes(graph, scratch[_DEGREE], module, n, total, links, scratch)[
-                        1
-                    ]
+                    q = _move_nodes(graph, scratch[_DEGREE], module, n, total, links, scratch)[1]
                     merged = _move_parts(graph, module, n, total, coarse, links, scratch)
-                if found > best:
-                    best = found
+                if q > best:
+                    best = q
                     for index in range(n):
                         scratch[_BEST_ORDER, index] = order[index]
                         scratch[_BEST_MODULE, index] = module[index]
@@ -160,17 +158,17 @@ def _move_nodes(
     while settled < n:
         node = np.uint32(turn)
         best = home = module[node]
-        own = np.int64(degree[node])
-        size[home] -= own
-        best_gain = links[home, node] * total - size[home] * own
+        weight = np.int64(degree[node])
+        size[home] -= weight
+        best_gain = links[home, node] * total - size[home] * weight
         # No other module can offer more than all the links that leave home.
-        may_gain = best_gain < (own - links[home, node]) * total
+        may_gain = best_gain < (weight - links[home, node]) * total
         for index in range(n_alive if may_gain else 0):
             other = alive[index]
-            gain = links[other, node] * total - size[other] * own
+            gain = links[other, node] * total - size[other] * weight
             if gain > best_gain:
                 best, best_gain = other, gain
-        size[best] += own
+        size[best] += weight
         settled += 1
         if best != home:
             module[node], settled, any_moved = best, 1, True
@@ -204,7 +202,7 @@ def _refine(graph: np.ndarray, n: int, total: int, scratch: np.ndarray) -> None:
     for node in range(n):
         if size[node] != degree[node]:
             continue
-        n_members, own = 0, np.int64(degree[node])
+        n_members, weight = 0, np.int64(degree[node])
         for column in range(0, n, LANES):
             rest = positive(read(graph, node, column))
             while rest:
@@ -217,12 +215,12 @@ def _refine(graph: np.ndarray, n: int, total: int, scratch: np.ndarray) -> None:
         best, best_gain = part[node], 0
         for index in range(n_members):
             target = members[index]
-            gain = links[target] * total - size[target] * own
+            gain = links[target] * total - size[target] * weight
             links[target] = 0
             if gain > best_gain:
                 best, best_gain = target, gain
-        size[node] -= own
-        size[best] += own
+        size[node] -= weight
+        size[best] += weight
         part[node] = best
 
 
@@ -251,11 +249,11 @@ def _move_parts(
     _sum_rows(graph, part, n, n_parts, links)
     _clear(coarse, n_parts, n_parts)
     for node in range(n):
-        own = first_part[module[node]] = part[node]
-        size[own] += scratch[_DEGREE, node]
+        home = first_part[module[node]] = part[node]
+        size[home] += scratch[_DEGREE, node]
         for other in range(n_parts):
-            coarse[own, other] += links[other, node]
-        coarse[own, own] = 0
+            coarse[home, other] += links[other, node]
+        coarse[home, home] = 0
     for node in range(n):
         placed[part[node]] = first_part[module[node]]
     moved = _move_nodes(coarse, size, placed, n_parts, total, links, scratch)[0]

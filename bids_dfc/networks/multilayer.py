@@ -59,13 +59,13 @@ class Multilayer:
 
     def communities(self, rng: np.random.Generator) -> np.ndarray:
         """One search: layers x regions, numbered from 0."""
-        found, before = np.arange(len(self.graph[0]) - 1, dtype=np.uint32), -np.inf
+        labels, before = np.arange(len(self.graph[0]) - 1, dtype=np.uint32), -np.inf
         layer = np.repeat(np.arange(self.shape[0]), self.shape[1])
         while True:
-            found = _leiden_round(self.graph, found, layer, rng)
-            inside = _weight_inside(self.graph, found)
+            labels = _leiden_round(self.graph, labels, layer, rng)
+            inside = _weight_inside(self.graph, labels)
             if inside - before <= _LEAST_SHARE_GAINED * abs(inside):
-                return found.reshape(self.shape).astype(int)
+                return labels.reshape(self.shape).astype(int)
             before = inside
 
 
@@ -154,18 +154,18 @@ def _aggregate(graph: Graph, part: np.ndarray, by_part: np.ndarray, n_parts: int
     new_ends, new_others = np.zeros(n_parts + 1, np.uint64), np.empty(room, np.uint32)
     new_weights, links = np.empty(room, np.float32), np.zeros(n_parts)
     met_by, count, position = np.full(n_parts, -1), 0, 0
-    for own in range(n_parts):
-        met_by[own] = own
-        while position < len(part) and part[by_part[position]] == own:
+    for source in range(n_parts):
+        met_by[source] = source
+        while position < len(part) and part[by_part[position]] == source:
             node, position = by_part[position], position + 1
             for link in range(ends[node], ends[node + 1]):
                 target = part[others[link]]
                 links[target] += weights[link]
                 new_others[count] = target
-                count += met_by[target] != own
-                met_by[target] = own
-        new_ends[own + 1], links[own] = count, 0
-        for link in range(new_ends[own], new_ends[own + 1]):
+                count += met_by[target] != source
+                met_by[target] = source
+        new_ends[source + 1], links[source] = count, 0
+        for link in range(new_ends[source], new_ends[source + 1]):
             new_weights[link], links[new_others[link]] = links[new_others[link]], 0
     return new_ends, new_others[:count], new_weights[:count]
 

@@ -95,16 +95,16 @@ def _inverse_distances(
             store(local, index * _CHUNKS + chunk, sets)
     total, seen, ring, beyond = 0.0, 0, _MOST_WORDS, 2 * _MOST_WORDS
     for chunk in range(n_chunks):
-        found = 0
+        n_new = 0
         for index in range(n_words):
             sets = load(local, index * _CHUNKS + chunk, _ACROSS)
             store(scratch, ring + index, sets)
             store(scratch, seen + index, sets | load(itself, index * _CHUNKS + chunk, _ACROSS))
-            found += count(sets)
-        total += found
-        missing, distance = min(_LANES, size - chunk * _LANES) * (size - 1) - found, 1
-        while found and missing:
-            found, distance = 0, distance + 1
+            n_new += count(sets)
+        total += n_new
+        missing, distance = min(_LANES, size - chunk * _LANES) * (size - 1) - n_new, 1
+        while n_new and missing:
+            n_new, distance = 0, distance + 1
             for index in range(n_words):
                 sets = empty(_ACROSS)
                 for through in range(n_words):
@@ -117,8 +117,8 @@ def _inverse_distances(
                 before = load(scratch, seen + index, _ACROSS)
                 store(scratch, beyond + index, without(sets, before))
                 store(scratch, seen + index, sets | before)
-                found += count(without(sets, before))
+                n_new += count(without(sets, before))
             ring, beyond = beyond, ring
-            total += found / distance
-            missing -= found
+            total += n_new / distance
+            missing -= n_new
     return total

@@ -33,8 +33,6 @@ class NetworkPairs:
     def means(self, values: np.ndarray) -> np.ndarray:
         """Over each pair's defined edges."""
         used = np.isfinite(values) & (self.of_edges >= 0)
-        sums, counts = (
-            np.bincount(self.of_edges[used], values[used], len(self.pairs)),
-            self.counts(used),
-        )
+        sums = np.bincount(self.of_edges[used], values[used], len(self.pairs))
+        counts = self.counts(used)
         return sums / np.where(counts > 0, counts, np.nan)

@@ -30,15 +30,15 @@ def _next_ring(rows: np.ndarray, ring: Bits, unseen: Bits, width: Width) -> Bits
             if not occupied(missed):
                 break
         return unseen ^ missed
-    found = empty(width)
+    reached = empty(width)
     for index in range(len(width)):
         rest = word(unseen, index)
         while rest:
             node = 64 * index + lowest(rest)
             if occupied(load(rows, node, width) & ring):
-                found = found | single(node, width)
+                reached = reached | single(node, width)
             rest &= rest - 1
-    return found
+    return reached
 
 
 @subkernel

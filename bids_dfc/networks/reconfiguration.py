@@ -20,8 +20,8 @@ def promiscuity(communities: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     if chosen.sum() < 2:
         return np.full(communities.shape[2], np.nan)
     shares = [
-        (np.diff(np.sort(own, axis=0), axis=0) > 0).sum(axis=0) / max(len(np.unique(own)) - 1, 1)
-        for own in communities[:, chosen]
+        (np.diff(np.sort(one, axis=0), axis=0) > 0).sum(axis=0) / max(len(np.unique(one)) - 1, 1)
+        for one in communities[:, chosen]
     ]
     return np.mean(shares, axis=0)
 
@@ -41,8 +41,8 @@ def recruitment_and_integration(
     """Each region's mean allegiance to its own network, and to the others. "" is no network."""
     names = np.array(networks)
     known = np.isfinite(allegiances) & (names != "") & (names != "")[:, None]
-    own, other = (
+    within, between = (
         np.where(pairs, allegiances, 0).sum(axis=1) / np.where(pairs.any(1), pairs.sum(1), np.nan)
         for pairs in (known & (names == names[:, None]), known & (names != names[:, None]))
     )
-    return own, other
+    return within, between

@@ -49,8 +49,8 @@ def rewired_metrics(
             _swap(nodes.ravel(), linked, state, n_trials, n_trials)
             row[:] = ~linked.take(places)
         nulls = NestedGraphs(entry, np.tile(present, (len(entry), 1)), pairs, 1)
-        found = binary_metrics(nulls, ("clustering", "path_length"))
-        drawn[:, part] = found["clustering"][:, 0], found["path_length"][:, 0]
+        metrics = binary_metrics(nulls, ("clustering", "path_length"))
+        drawn[:, part] = metrics["clustering"][:, 0], metrics["path_length"][:, 0]
     return drawn
 
 
@@ -69,12 +69,8 @@ def _swap(
         one = np.uint32((random >> _HALF) * size >> _HALF)
         random = random * _MULTIPLIER + _INCREMENT
         other = np.uint32((random >> _HALF) * size >> _HALF)
-        a, b, c, d = (
-            nodes[np.uint32(one ^ 1)],
-            nodes[one],
-            nodes[np.uint32(other ^ 1)],
-            nodes[other],
-        )
+        a, b = nodes[np.uint32(one ^ 1)], nodes[one]
+        c, d = nodes[np.uint32(other ^ 1)], nodes[other]
         allowed = not (linked[a, d] | linked[c, b])
         change = (b ^ d) * allowed
         new_b, new_d = np.uint32(b ^ change), np.uint32(d ^ change)

@@ -56,9 +56,8 @@ def nest(
         top = np.sort(np.partition(values, lowest)[:, lowest:])
         weakest = np.take_along_axis(top, np.maximum(ranks - lowest, 0), axis=1)
         cuts = np.where(wanted > 0, weakest, np.inf)
-    with np.errstate(
-        over="ignore"
-    ):  # rounded up, a cut keeps the same edges in their own precision
+    # Rounded up, a cut keeps the same edges in their own precision.
+    with np.errstate(over="ignore"):
         near = cuts.astype(values.dtype)
         cuts = np.where(near < cuts, np.nextafter(near, np.inf), near)
     entry, n_kept = np.zeros(values.shape, np.uint16), np.empty_like(wanted)

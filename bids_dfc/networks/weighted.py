@@ -17,7 +17,7 @@ def extra_metrics(
 ) -> dict[str, np.ndarray]:
     """Frames x levels [x regions] for each name."""
     n_frames, n = graphs.present.shape
-    found = {name: np.zeros((n_frames, graphs.n_levels, n)) for name in names}
+    metrics = {name: np.zeros((n_frames, graphs.n_levels, n)) for name in names}
     labels, network = np.unique(np.array(networks, str), return_inverse=True)
     for frame, entry in enumerate(graphs.entry):
         kept = np.flatnonzero(entry < graphs.n_levels)
@@ -25,7 +25,7 @@ def extra_metrics(
         ends = np.searchsorted(entry[kept], np.arange(graphs.n_levels + 1, dtype=entry.dtype))
         growth = graphs.edges[:, 0][kept], graphs.edges[:, 1][kept], ends
         weight = np.abs(values[frame][kept], dtype=np.float64)
-        for name, filled in found.items():
+        for name, filled in metrics.items():
             if name == "participation":
                 links = np.zeros((n, len(labels)))
                 _participation(*growth, network, links, *np.zeros((2, n)), filled[frame])
@@ -39,12 +39,12 @@ def extra_metrics(
                 _inverse_distances(
                     *growth, weight, distance, *np.empty((2, n), np.uint32), filled[frame]
                 )
-    if "weighted_efficiency" in found:
+    if "weighted_efficiency" in metrics:
         n_nodes = graphs.present.sum(axis=1, keepdims=True)
         n_pairs = np.where(n_nodes > 1, n_nodes * (n_nodes - 1) / 2, np.nan)
-        found["weighted_efficiency"] = found["weighted_efficiency"].sum(axis=2) / n_pairs
-    graphs.undefined_where_absent(found)
-    return found
+        metrics["weighted_efficiency"] = metrics["weighted_efficiency"].sum(axis=2) / n_pairs
+    graphs.undefined_where_absent(metrics)
+    return metrics
 
 
 @kernel(allocates=False, error_model="numpy")
@@ -99,15 +99,15 @@ def _clustering(
     """Onnela's: a triangle counts as the product of the cube roots of its weights."""
     for level in range(len(result)):
         for edge in range(ends[level], ends[level + 1]):
-            one, other, own, total = first[edge], second[edge], root[edge], 0.0
+            one, other, added, total = first[edge], second[edge], root[edge], 0.0
             for third in range(len(matrix)):
-                closed = own * matrix[one, third] * matrix[other, third]
+                closed = added * matrix[one, third] * matrix[other, third]
                 triangles[third] += closed
                 total += closed
-            matrix[one, other] = matrix[other, one] = own
+            matrix[one, other] = matrix[other, one] = added
             for node in (one, other):
                 triangles[node] += total
-                degree[node] += own > 0
+                degree[node] += added > 0
         for node in range(len(degree)):
             size = degree[node]
             result[level, node] = 2 * triangles[node] / (size * (size - 1)) if size > 1 else 0.0

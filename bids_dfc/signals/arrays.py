@@ -31,6 +31,12 @@ def kept_volumes(signals: np.ndarray) -> np.ndarray:
     return ~np.isnan(signals).all(axis=1)
 
 
+def rows_at(values: np.ndarray, position: np.ndarray) -> np.ndarray:
+    """The rows at fractional positions, interpolated linearly."""
+    before, after = values[np.floor(position).astype(int)], values[np.ceil(position).astype(int)]
+    return before + (position % 1)[:, None] * (after - before)
+
+
 def zscore(signals: np.ndarray) -> np.ndarray:
     """Over the kept volumes, with n - 1. A constant region becomes NaN."""
     kept = signals[kept_volumes(signals)]

@@ -101,14 +101,14 @@ class Design:
 
     def vector(self, kind: str, weights: dict[str, float]) -> np.ndarray:
         """Weights by name as weights by column: all NaN if the design lacks one."""
-        vector = [weights.get(name, 0.0) if own == kind else 0.0 for own, name in self.columns]
+        vector = [weights.get(name, 0.0) if its == kind else 0.0 for its, name in self.columns]
         present = all((kind, name) in self.columns for name in weights)
         return np.array(vector) * (1.0 if present else np.nan)
 
     def table(self) -> dict[str, np.ndarray]:
         table: dict[str, np.ndarray] = {}
         for (kind, name), column in self.columns.items():
-            header = name + "_derivative" * kind.endswith("derivative")
+            header = f"{name}_derivative" if kind.endswith("derivative") else name
             while header in table:
                 header += "_"
             table[header] = column

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from bids_dfc.signals.arrays import rows_at
+
 MARGIN_S = 15.0
 
 
@@ -25,12 +27,7 @@ def block_average(
     for onset_s in onsets_s:
         position = np.interp(onset_s + lags_s, time_s, np.arange(len(time_s)), np.nan, np.nan)
         inside = ~np.isnan(position)
-        position = np.round(position[inside], 6)
-        before, after = (
-            values[np.floor(position).astype(int)],
-            values[np.ceil(position).astype(int)],
-        )
-        sample = before + (position % 1)[:, None] * (after - before)
+        sample = rows_at(values, np.round(position[inside], 6))
         total[inside] += np.nan_to_num(sample)
         count[inside] += ~np.isnan(sample)
     return total / np.where(count > 0, count, np.nan)

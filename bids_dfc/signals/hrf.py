@@ -8,9 +8,15 @@ MICROTIME_BINS = 16
 LENGTH_S = 32.0
 
 
-def _gamma_density(t: np.ndarray, shape: int) -> np.ndarray:
-    t = np.maximum(t, 0)
-    return t ** (shape - 1) * np.exp(-t) / math.gamma(shape)
+def double_gamma(time_s: np.ndarray, dispersion: float = 1.0) -> np.ndarray:
+    """The response at these times since the event, summing to 1."""
+    t = np.maximum(time_s, 0)
+
+    def density(shape: float, scale: float) -> np.ndarray:
+        return (t / scale) ** (shape - 1) * np.exp(-t / scale) / (scale * math.gamma(shape))
+
+    response = density(6 / dispersion, dispersion) - density(16, 1) / 6
+    return response / response.sum()
 
 
 def spm_hrf(step_s: float, delay_s: float = 0.0) -> np.ndarray:
@@ -18,6 +24,4 @@ def spm_hrf(step_s: float, delay_s: float = 0.0) -> np.ndarray:
 
     Written out because nilearn's version shifts the curve by one bin and rounds the undershoot.
     """
-    t = step_s * np.arange(math.floor(LENGTH_S / step_s + 1e-9) + 1) - delay_s
-    response = _gamma_density(t, 6) - _gamma_density(t, 16) / 6
-    return response / response.sum()
+    return double_gamma(step_s * np.arange(math.floor(LENGTH_S / step_s + 1e-9) + 1) - delay_s)

@@ -70,8 +70,8 @@ def _bands(
 ) -> Iterator[tuple[slice, slice, np.ndarray]]:
     """The blocks of a Gaussian's sources x targets matrix that are not zero."""
     for columns in slices(len(targets), size):
-        own = targets[columns]
-        rows = slice(*np.searchsorted(sources, [own[0] - _REACH * sd, own[-1] + _REACH * sd]))
-        distance = np.abs(sources[rows, None] - own) / sd
+        near = targets[columns]
+        rows = slice(*np.searchsorted(sources, [near[0] - _REACH * sd, near[-1] + _REACH * sd]))
+        distance = np.abs(sources[rows, None] - near) / sd
         weights = np.where(distance < _REACH, gain * np.exp(-0.5 * distance**2), 0)
         yield rows, columns, weights.astype(np.float32)

@@ -29,7 +29,7 @@ def region_signals(rng: np.random.Generator, effect: float, is_patient: bool = F
     throughout, which is no change over time.
     """
     network = np.repeat(np.arange(len(NETWORKS)), REGIONS_PER_NETWORK)
-    shared, own = _smooth_noise(rng, len(NETWORKS)), _smooth_noise(rng, len(network))
+    shared, noise = _smooth_noise(rng, len(NETWORKS)), _smooth_noise(rng, len(network))
     within = np.full(len(NETWORKS), 0.3)
     if is_patient and effect:
         strength, (follower, leader) = min(effect, 1), map(NETWORKS.index, SWITCHING_NETWORKS)
@@ -37,7 +37,7 @@ def region_signals(rng: np.random.Generator, effect: float, is_patient: bool = F
         shared[:, follower] *= np.sqrt(1 - strength)
         shared[:, follower] += np.sqrt(strength) * (-1) ** turn * shared[:, leader]
         within[NETWORKS.index(DECOY_NETWORK)] += 0.45 * strength
-    signals = np.sqrt(within[network]) * shared[:, network] + np.sqrt(1 - within[network]) * own
+    signals = np.sqrt(within[network]) * shared[:, network] + np.sqrt(1 - within[network]) * noise
     times_s = TR_S * np.arange(N_VOLUMES) - _RESPONSE_DELAY_S
     onsets_s = [onset for onset, condition in BLOCKS if condition == "task"]
     in_task = np.any([(times_s >= onset) & (times_s < onset + BLOCK_S) for onset in onsets_s], 0)

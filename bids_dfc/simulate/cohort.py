@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import nibabel as nib
 import numpy as np
@@ -46,9 +45,9 @@ def simulate_cohort(root: Path, n_subjects: int = 16, effect: float = 1.0, seed:
     centres = dict(zip("xyz", brain.centres_mm.T, strict=True))
     _tsv(root / ATLAS_LABELS, labels | {"network": brain.networks} | centres)
     for index, subject in enumerate(subjects):
-        own = np.random.default_rng([seed, index])
-        signals = activity.region_signals(own, effect, groups[index] == "patient")
-        _write_run(root / subject / "func", brain, signals, own)
+        subject_rng = np.random.default_rng([seed, index])
+        signals = activity.region_signals(subject_rng, effect, groups[index] == "patient")
+        _write_run(root / subject / "func", brain, signals, subject_rng)
 
 
 def _write_run(folder: Path, brain: Anatomy, signals: np.ndarray, rng: np.random.Generator) -> None:
@@ -74,9 +73,9 @@ def _image(path: Path, data: np.ndarray, brain: Anatomy) -> None:
     image.to_filename(path)
 
 
-def _tsv(path: Path, columns: Mapping[str, Any]) -> None:
+def _tsv(path: Path, columns: Mapping[str, object]) -> None:
     pd.DataFrame(columns).to_csv(path, sep="\t", index=False, na_rep="n/a", float_format="%.8g")
 
 
-def _json(path: Path, content: Mapping[str, Any]) -> None:
+def _json(path: Path, content: Mapping[str, object]) -> None:
     path.write_text(json.dumps(content, indent=2) + "\n")

@@ -23,7 +23,7 @@ def variances(
 ) -> np.ndarray:
     """Masks x columns. That of Fisher z depends far less on the correlation than that of r."""
     moments = masked_moments(_in_z(blocks) if in_z else blocks, masks, n_columns)
-    return np.array([own.variance for own in moments.values()])
+    return np.array([moment.variance for moment in moments.values()])
 
 
 def _in_z(blocks: Iterable[Block]) -> Iterator[Block]:

@@ -127,7 +127,7 @@ class Features:
 
     def store(self, fit: Fit, variance: np.ndarray, f: np.ndarray, df: np.ndarray) -> None:
         """``variance`` is that of the last coefficient."""
-        found = {
+        by_name = {
             "effect": self.scale * self.tested[:, -1],
             "se": self.scale * np.sqrt(variance),
             "f": f,
@@ -135,8 +135,8 @@ class Features:
             "n": self.present.sum(axis=1),
             "explained": squares(self.tested),
         }
-        for name, own in found.items():
-            getattr(fit, name)[self.at] = own.ravel()
+        for name, values in by_name.items():
+            getattr(fit, name)[self.at] = values.ravel()
 
 
 def t_test(values: Any, design: np.ndarray, contrast: np.ndarray) -> Fit:
@@ -170,10 +170,10 @@ def feature_sets(values: Any, model: Partition) -> Iterator[Features]:
             )
         incomplete = np.flatnonzero(~complete)
         for part in column_blocks((model.basis.size * model.n_tested, len(incomplete))):
-            own = incomplete[part]
-            there = present.T[own, :, None]
-            filled = np.where(there, block.T[own, :, None], 0)
-            yield Features(at[own], filled, there, _orthonormal(model.basis * there), model)
+            chosen = incomplete[part]
+            there = present.T[chosen, :, None]
+            filled = np.where(there, block.T[chosen, :, None], 0)
+            yield Features(at[chosen], filled, there, _orthonormal(model.basis * there), model)
 
 
 def _orthonormal(bases: np.ndarray) -> np.ndarray:

@@ -76,17 +76,17 @@ def correlate(features: np.ndarray, behaviours: np.ndarray) -> Correlations:
 
 
 def representational_ability(
-    found: Correlations, rng: np.random.Generator, permutations: int = PERMUTATIONS
+    correlations: Correlations, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """From models x features x behaviours: models x ``INDICES``, and their p values.
 
     The null exchanges each row among the models, so any one model's rows come from random ones.
     """
-    significant = found.p < SIGNIFICANCE
-    r, t = np.where(significant, found.r, 0), np.where(significant, found.t, 0)
+    significant = correlations.p < SIGNIFICANCE
+    r, t = np.where(significant, correlations.r, 0), np.where(significant, correlations.t, 0)
     observed, rows = _indices(r, t), np.arange(r.shape[1])
     test = Exceedances(observed)
-    for choices in _draws(rng, len(r), len(rows), permutations, r[0].size):
+    for choices in _draws(rng, len(r), len(rows), PERMUTATIONS, r[0].size):
         for null in _indices(r[choices, rows], t[choices, rows]):
             test.add(null)
     return observed, test.p

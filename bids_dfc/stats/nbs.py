@@ -169,12 +169,12 @@ def _rank_band(
         flags[index] = np.uint8(levels[index] - bottom) <= width
     words = flags.view(np.uint64)
     for first in range(0, len(words), 8):  # 64 flags in a word, so that few branches are taken
-        found = np.uint64(0)
+        bits = np.uint64(0)
         for word in range(8):
-            found |= (words[first + word] * _GATHER_BITS >> np.uint64(56)) << np.uint64(8 * word)
-        while found:
-            edge = 8 * first + np.int64(trailing_zeros(found))
-            found &= found - np.uint64(1)
+            bits |= (words[first + word] * _GATHER_BITS >> np.uint64(56)) << np.uint64(8 * word)
+        while bits:
+            edge = 8 * first + np.int64(trailing_zeros(bits))
+            bits &= bits - np.uint64(1)
             ranked[free[levels[edge]]] = edge
             free[levels[edge]] += 1
     return bottom

@@ -105,17 +105,18 @@ def _count_moved(
     return counts
 
 
-def unpredicted_edges(found: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
+def unpredicted_edges(signs: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
     """Counts from two vectors of -1, 0 and 1 by edge, with NaN where there was no test."""
-    tested = np.isfinite(found) & np.isfinite(predicted)
-    found, predicted = found[tested], predicted[tested]
-    n_found, n_unpredicted = int((found != 0).sum()), int(((found != 0) & (predicted == 0)).sum())
+    tested = np.isfinite(signs) & np.isfinite(predicted)
+    signs, predicted = signs[tested], predicted[tested]
+    n_significant = int((signs != 0).sum())
+    n_unpredicted = int(((signs != 0) & (predicted == 0)).sum())
     return {
-        "n_edges": len(found),
-        "n_significant": n_found,
+        "n_edges": len(signs),
+        "n_significant": n_significant,
         "n_predicted": int((predicted != 0).sum()),
-        "n_same_sign": int((found * predicted > 0).sum()),
-        "n_opposite_sign": int((found * predicted < 0).sum()),
+        "n_same_sign": int((signs * predicted > 0).sum()),
+        "n_opposite_sign": int((signs * predicted < 0).sum()),
         "n_unpredicted": n_unpredicted,
-        "share_unpredicted": n_unpredicted / n_found if n_found else np.nan,
+        "share_unpredicted": n_unpredicted / n_significant if n_significant else np.nan,
     }

@@ -43,10 +43,10 @@ class Repeats:
         weights = np.vstack([np.ones(len(units)), drawn[:, units]])
         parts, totals, counts = [], np.zeros(len(weights)), np.zeros(len(weights))
         for block in self._blocks():
-            found = icc(block, weights)
-            parts.append(found[0].copy())
-            totals += np.nansum(found, axis=1)
-            counts += np.isfinite(found).sum(axis=1)
+            by_sample = icc(block, weights)
+            parts.append(by_sample[0].copy())
+            totals += np.nansum(by_sample, axis=1)
+            counts += np.isfinite(by_sample).sum(axis=1)
         means = totals / np.where(counts > 0, counts, np.nan)
         margin, resampled = np.nan, means[1:][np.isfinite(means[1:])]
         if len(resampled) > 1 and n_units >= FEWEST_SUBJECTS:
@@ -60,9 +60,10 @@ class Repeats:
         n, hits = len(self.units), []
         for pair in itertools.combinations(range(self.values.shape[0] // n), 2):
             likeness = self._likeness(*pair)
-            own = likeness.diagonal().copy()
+            to_self = likeness.diagonal().copy()
             others = np.where(np.eye(n, dtype=bool) | np.isnan(likeness), -np.inf, likeness)
-            hits += [(own > others.max(axis=axis) + 1e-9)[np.isfinite(own)] for axis in (0, 1)]
+            for axis in (0, 1):
+                hits.append((to_self > others.max(axis=axis) + 1e-9)[np.isfinite(to_self)])
         judged = np.concatenate(hits)
         return float(judged.mean()) if len(judged) else np.nan
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bids_dfc.signals.arrays import rows_at
 from bids_dfc.threads import slices
 
 MAX_CLUSTERS = 30
@@ -85,6 +86,4 @@ def label_agreement(
 
 def at_lags(responses: np.ndarray, lags_s: np.ndarray, wanted_s: np.ndarray) -> np.ndarray:
     """Lags x series, interpolated linearly at other lags."""
-    position = np.interp(wanted_s, lags_s, np.arange(len(lags_s)))
-    before, after = (responses[near(position).astype(int)] for near in (np.floor, np.ceil))
-    return before + (position % 1)[:, None] * (after - before)
+    return rows_at(responses, np.interp(wanted_s, lags_s, np.arange(len(lags_s))))

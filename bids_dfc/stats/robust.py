@@ -77,8 +77,8 @@ class _Sandwich:
 
     def __init__(self, bases: np.ndarray, n_tested: int, errors: Errors):
         by_size = [bases[:, rows] for rows in errors.members]
-        self.weights = [unshrunk(own[..., -n_tested:], own) for own in by_size]
-        fitted = np.hstack([own.mT @ w for own, w in zip(by_size, self.weights, strict=True)])
+        self.weights = [unshrunk(units[..., -n_tested:], units) for units in by_size]
+        fitted = np.hstack([units.mT @ w for units, w in zip(by_size, self.weights, strict=True)])
         overlap = fitted.mT @ fitted
         expected = np.hstack([w.mT @ w for w in self.weights]) - overlap
         noise = _noise(expected) + _noise_with_all(fitted) - _noise(overlap)

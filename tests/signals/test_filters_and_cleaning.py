@@ -7,8 +7,7 @@ from nilearn.signal import clean
 
 from bids_dfc.errors import DataError
 from bids_dfc.signals.cleaning import Cleaner, interpolate_censored
-from bids_dfc.signals.filters import Filter
-from bids_dfc.signals.wavelets import wavelet_filter
+from bids_dfc.signals.filters import Filter, wavelet_filter
 
 FILTERS = [Filter(2), Filter(2, 0.01), Filter(2, None, 0.1), Filter(2, 0.01, 0.1)]
 NONE = np.zeros((200, 0))

@@ -10,8 +10,7 @@ from sklearn.model_selection import LeaveOneGroupOut, PredefinedSplit
 
 from bids_dfc.stats.prediction.ridge import PENALTIES
 from bids_dfc.stats.prediction.sample import Sample, assign_folds
-from bids_dfc.stats.prediction.scores import explained
-from bids_dfc.stats.prediction.validation import CrossValidation
+from bids_dfc.stats.prediction.validation import CrossValidation, explained
 from tests.studies.peers import cpm_predictions, ridge_predictions
 from tests.support import each
 

@@ -65,12 +65,12 @@ def activation(
     model: Model, windows: FittedWindows, calibration: np.random.Generator | None = None
 ) -> Activation:
     """By the published rule, or calibrated on noise that is drawn from ``calibration``."""
-    found = thresholds.extremes(model, windows)
-    windows = windows.keeping(found.full_rank)
+    extremes = thresholds.extremes(model, windows)
+    windows = windows.keeping(extremes.full_rank)
     if calibration is None:
-        return Activation(model, windows, found.p, thresholds.published_cutoffs(found.p))
-    cutoffs = thresholds.calibrated_cutoffs(found.p, model, windows, calibration)
-    return Activation(model, windows, found.p, cutoffs)
+        return Activation(model, windows, extremes.p, thresholds.published_cutoffs(extremes.p))
+    cutoffs = thresholds.calibrated_cutoffs(extremes.p, model, windows, calibration)
+    return Activation(model, windows, extremes.p, cutoffs)
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,10 +89,11 @@ def _check_length(task: Task, length: int) -> None:
     needed = math.ceil((task.n_columns + MIN_DEGREES_OF_FREEDOM) / task.free_share - 1e-9)
     if length < needed:
         left = length * task.free_share
-        cleaned = f", which cleaning leaves {left:.1f} degrees of freedom," * (left < length - 1)
+        cleaned = f", which cleaning leaves {left:.1f} degrees of freedom,"
+        window = f"A window of {length} volumes{cleaned if left < length - 1 else ''}"
         raise DataError(
-            f"A window of {length} volumes{cleaned} cannot support the {task.n_columns} "
-            f"regressors of {len(task.conditions)} conditions.",
+            f"{window} cannot support the {task.n_columns} regressors of "
+            f"{len(task.conditions)} conditions.",
             f"Give a --window of at least {needed}tr, {FEWER_CONDITIONS}.",
         )
 

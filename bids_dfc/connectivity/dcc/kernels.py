@@ -21,14 +21,14 @@ _VOLUMES_PER_LOG, _LEAST_UNEXPLAINED = 16, 1e-8
 @kernel(error_model="numpy")
 def fit_pairs(residuals: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Edges x (a, b), from regions x volumes. Both are 0 where the correlation is constant."""
-    found = np.full((len(edges), 2), np.nan)
+    parameters = np.full((len(edges), 2), np.nan)
     for edge in range(len(edges)):
         x, y = residuals[edges[edge, 0]], residuals[edges[edge, 1]]
         means = _mean_products(x, y)
         if not np.isnan(means[2]):
             share, memory = _search(x, y, means)
-            found[edge, 0], found[edge, 1] = share * np.exp(-memory), 1 - np.exp(-memory)
-    return found
+            parameters[edge, 0], parameters[edge, 1] = share * np.exp(-memory), 1 - np.exp(-memory)
+    return parameters
 
 
 @kernel(error_model="numpy")
@@ -77,12 +77,12 @@ def _search(x: np.ndarray, y: np.ndarray, means: tuple[float, float, float]) -> 
             profile[point // width + 1], starts[point // width] = grid[point], point
     best, worth_climbing = (constant - _TOLERANCE, 0.0, 0.0), profile.min() + _RIVAL_WITHIN
     for row in range(n_memories):
-        own = profile[row + 1]
+        least = profile[row + 1]
         # A peak at b = 0 is narrow, and the grid may miss its top.
-        if own <= worth_climbing and (row == 0 or own <= min(profile[row], profile[row + 2])):
-            found = _climb(x, y, means, shares[starts[row]], memories[starts[row]])
-            if found[0] < best[0]:
-                best = found
+        if least <= worth_climbing and (row == 0 or least <= min(profile[row], profile[row + 2])):
+            peak = _climb(x, y, means, shares[starts[row]], memories[starts[row]])
+            if peak[0] < best[0]:
+                best = peak
     return best[1], best[2]
 
 

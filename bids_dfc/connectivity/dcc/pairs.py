@@ -73,9 +73,9 @@ class DccModel:
     def of(cls, white: np.ndarray) -> Self:
         """From z-scored volumes x regions without autocorrelation."""
         residuals = white.T.copy()
-        for own in residuals:
-            if not np.isnan(own).all():
-                own /= np.sqrt(fit_garch(own)[1])
+        for region in residuals:
+            if not np.isnan(region).all():
+                region /= np.sqrt(fit_garch(region)[1])
         edges = np.ascontiguousarray(edge_index(len(residuals), False))
         parts = slices(len(edges), _EDGES_PER_CALL)
         return cls(residuals, np.vstack([fit_pairs(residuals, edges[part]) for part in parts]))

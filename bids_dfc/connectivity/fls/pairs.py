@@ -54,12 +54,12 @@ def flexible_least_squares(x: ArrayLike, mu: float | str = 100.0) -> Dynamics:
 def resolve_mu(signals: np.ndarray, mu: float | str) -> float:
     if mu != "auto":
         return check_mu(mu)
-    if np.isnan(found := best_mu(signals, signals)):
+    if np.isnan(best := best_mu(signals, signals)):
         raise DataError(
             "There are no two distinct, varying regions from which to choose the mu of FLS.",
             "Check the signals, or give --fls-mu a number.",
         )
-    return found
+    return best
 
 
 def fls_stream(signals: np.ndarray, frames: Frames, mu: float) -> Stream:

@@ -5,14 +5,13 @@ fitted to them, as SPM's canonical shape and its two derivatives, and then divid
 because rsHRF lets censored volumes into its fits, and pins an older pybids.
 """
 
-import math
-
 import numpy as np
 from scipy import fft
 
 from bids_dfc.errors import DataError
 from bids_dfc.signals.arrays import kept_volumes, zscore
 from bids_dfc.signals.cleaning import interpolate_censored
+from bids_dfc.signals.hrf import double_gamma
 
 BINS_PER_VOLUME, LENGTH_S = 3, 24.0
 LONGEST_TR_S, SHORTEST_RUN_S = 4.0, 120.0
@@ -66,16 +65,8 @@ def estimate_responses(signals: np.ndarray, tr_s: float) -> np.ndarray:
 def _basis(step_s: float) -> np.ndarray:
     """Bins x (the canonical response, its change with delay, and with dispersion)."""
     time_s = step_s * np.arange(int(LENGTH_S / step_s + 1))
-
-    def density(t: np.ndarray, shape: float, scale: float) -> np.ndarray:
-        return (t / scale) ** (shape - 1) * np.exp(-t / scale) / (scale * math.gamma(shape))
-
-    def response(delay_s: float, dispersion: float) -> np.ndarray:
-        t = np.maximum(time_s - delay_s, 0)
-        curve = density(t, 6 / dispersion, dispersion) - density(t, 16, 1) / 6
-        return curve / curve.sum()
-
-    return np.linalg.qr(np.column_stack([response(0, 1), response(1, 1), response(0, 1.01)]))[0]
+    shapes = [double_gamma(time_s), double_gamma(time_s - 1), double_gamma(time_s, 1.01)]
+    return np.linalg.qr(np.column_stack(shapes))[0]
 
 
 def peak_band(signals: np.ndarray, tr_s: float) -> np.ndarray:

@@ -131,11 +131,11 @@ def _any_order_shares(products: np.ndarray, outward: np.ndarray, inward: np.ndar
     n_sources, size, n_targets, _ = products.shape
     pairs, swapped = np.empty((size, size, n_targets)), np.empty((size, size, n_targets))
     for source in range(n_sources):
-        for own in range(size):
+        for one in range(size):
             for other in range(size):
                 for target in range(n_targets):
-                    value = products[source, own, target, other]
-                    pairs[own, other, target] = swapped[other, own, target] = value
+                    value = products[source, one, target, other]
+                    pairs[one, other, target] = swapped[other, one, target] = value
         _cholesky_shares(pairs, outward[source])
         _cholesky_shares(swapped, inward[source])
 

@@ -48,13 +48,13 @@ class CorrelationDegree:
         sources: np.ndarray,
         targets: np.ndarray,
         threshold: float,
-        own: np.ndarray,
-        other: np.ndarray,
+        of_sources: np.ndarray,
+        of_targets: np.ndarray,
     ) -> None:
         r = sources @ targets.T
         if sources is targets:
             r = np.triu(r, 1)
-        add_correlations(r, np.float32(self.value(threshold)), own, other)
+        add_correlations(r, np.float32(self.value(threshold)), of_sources, of_targets)
 
     def _weights(self, kept: np.ndarray) -> np.ndarray:
         return np.ones(len(kept)) if self.weights is None else self.weights
@@ -88,15 +88,15 @@ class GrangerDensity:
         sources: np.ndarray,
         targets: np.ndarray,
         threshold: float,
-        own: np.ndarray,
-        other: np.ndarray,
+        of_sources: np.ndarray,
+        of_targets: np.ndarray,
     ) -> None:
         outward, inward = granger_kernels.explained_shares(sources, targets)
         if sources is targets:
             np.fill_diagonal(outward, np.nan)
         else:
-            add_influences(inward, threshold, own[:2], other[2:])
-        add_influences(outward, threshold, own[2:], other[:2])
+            add_influences(inward, threshold, of_sources[:2], of_targets[2:])
+        add_influences(outward, threshold, of_sources[2:], of_targets[:2])
 
     def _rows(self, kept: np.ndarray) -> np.ndarray:
         return granger_kernels.usable_rows(kept, 0, len(kept), self.terms)
@@ -135,12 +135,12 @@ def window_sums(
         return [(vectors[p], sums[:, panel][:, p]) for p in slices(len(vectors), measure.tile)]
 
     for position, panel in enumerate(panels):
-        own_tiles = tiles(panel)
+        source_tiles = tiles(panel)
         for later in panels[position:]:
-            other_tiles = own_tiles if later == panel else tiles(later)
-            for index, (sources, own) in enumerate(own_tiles):
-                for targets, other in other_tiles[index if later == panel else 0 :]:
-                    measure.add(sources, targets, threshold, own, other)
+            target_tiles = source_tiles if later == panel else tiles(later)
+            for index, (sources, of_sources) in enumerate(source_tiles):
+                for targets, of_targets in target_tiles[index if later == panel else 0 :]:
+                    measure.add(sources, targets, threshold, of_sources, of_targets)
     sums[:, ~defined | (defined.sum() < 2)] = np.nan
     return sums
 

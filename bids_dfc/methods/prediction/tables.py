@@ -13,8 +13,7 @@ from bids_dfc.methods.prediction.targets import Target
 from bids_dfc.stats.fdr import benjamini_hochberg
 from bids_dfc.stats.group.subjects import Row
 from bids_dfc.stats.prediction.sample import Sample
-from bids_dfc.stats.prediction.scores import explained
-from bids_dfc.stats.prediction.validation import Gain, Prediction
+from bids_dfc.stats.prediction.validation import Gain, Prediction, explained
 
 _SCORES = (
     "score is the r or the area under the ROC curve (auc) of the out-of-fold predictions. Chance "

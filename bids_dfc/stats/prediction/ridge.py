@@ -38,8 +38,8 @@ class Ridge:
 
     def _leaving_out(self, rows: np.ndarray) -> np.ndarray:
         """By penalty and unit, what turns its dual coefficients into its errors when left out."""
-        own = self._vectors[rows]
-        values, axes = np.linalg.eigh([(own * weights) @ own.mT for weights in self._weights])
+        part = self._vectors[rows]
+        values, axes = np.linalg.eigh([(part * weights) @ part.mT for weights in self._weights])
         # A unit that alone has a level of a factor cannot be predicted in that respect.
         values[values < 1e-9 * self._weights.min()] = np.inf
         return (axes / values[..., None, :]) @ axes.mT

@@ -42,8 +42,8 @@ class Sample:
 
     @cached_property
     def _kinds(self) -> tuple[np.ndarray, np.ndarray]:
-        subjects = numbered(self.cells[self.subjects == own].tolist() for own in self.subjects)
-        return numbered(sorted(subjects[self.units == own]) for own in self.units), subjects
+        subjects = numbered(self.cells[self.subjects == at].tolist() for at in self.subjects)
+        return numbered(sorted(subjects[self.units == at]) for at in self.units), subjects
 
 
 def numbered(labels: Iterable[object]) -> np.ndarray:

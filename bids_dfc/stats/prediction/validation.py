@@ -1,20 +1,20 @@
-"""Cross-validation, the permutation test of its score, and the test of a gain over static."""
+"""Cross-validation, its scores, their permutation test, and the test of a gain over static."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
 from bids_dfc.stats.prediction.cpm import Cpm
 from bids_dfc.stats.prediction.ridge import Ridge, spectrum
 from bids_dfc.stats.prediction.sample import Sample
-from bids_dfc.stats.prediction.scores import area_under_curve, correlation
 from bids_dfc.stats.prediction.training import Edges, Split
 from bids_dfc.threads import map_threads
 
-PREDICTORS = {"ridge": Ridge, "cpm": Cpm}
+PREDICTORS: dict[str, type[Ridge | Cpm]] = {"ridge": Ridge, "cpm": Cpm}
 RESAMPLES_PER_ROUND, HOPELESS_P = 1000, 0.1
 STATIC_COMPONENTS = 5
 
@@ -67,20 +67,20 @@ class CrossValidation:
 
         def refit(orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             targets = fitted[:, None] + (sample.target - fitted)[orders]
-            predicted, adjusted, level = found = np.empty((3, *targets.shape))
+            predicted, adjusted, level = by_row = np.empty((3, *targets.shape))
 
             def fill(fold: int) -> None:
                 split = self._splits[fold]
                 train, test = np.split(split.residuals(targets[split.rows]), [split.n_train])
-                level[split.test] = own = split.level(targets[split.rows])
-                predicted[split.test] = own + models[fold].predict(train)
-                adjusted[split.test] = own + test
+                level[split.test] = expected = split.level(targets[split.rows])
+                predicted[split.test] = expected + models[fold].predict(train)
+                adjusted[split.test] = expected + test
 
-            self._map(fill, range(len(models)))
-            return found, self._score(predicted, adjusted, sample.target[orders])
+            map_threads(fill, range(len(models)), self.threads)
+            return by_row, self._score(predicted, adjusted, sample.target[orders])
 
-        found, (score,) = refit(np.arange(len(fitted))[:, None])
-        predicted, adjusted, level = found[:, :, 0]
+        by_row, (score,) = refit(np.arange(len(fitted))[:, None])
+        predicted, adjusted, level = by_row[:, :, 0]
         tested = self._test(score, lambda count: refit(sample.orders(count, rng))[1])
         return Prediction(predicted, adjusted, level, score, *tested)
 
@@ -93,7 +93,10 @@ class CrossValidation:
             design, train = np.c_[self.sample.design, scores], split.rows[: split.n_train]
             return Split(train, split.test, design, self.sample.units)
 
-        return Baseline(static, self.predict(static, rng), self._map(with_components, self._splits))
+        prediction = self.predict(static, rng)
+        return Baseline(
+            static, prediction, map_threads(with_components, self._splits, self.threads)
+        )
 
     def gain(self, values: Any, baseline: Baseline, rng: np.random.Generator) -> Gain:
         """Adds to the baseline what static connectivity leaves of the feature, fitted to what it
@@ -114,7 +117,7 @@ class CrossValidation:
                 added = models[fold].predict(split.residuals(left)[: split.n_train])
                 predicted[split.test] += signs[split.test] * added
 
-            self._map(fill, range(len(models)))
+            map_threads(fill, range(len(models)), self.threads)
             scores = self._score(predicted, alone.adjusted[:, None], sample.target[:, None])
             return predicted, scores - alone.score
 
@@ -140,11 +143,8 @@ class CrossValidation:
             for test in tests
         ]
 
-    def _fit(self, edges: Edges, splits: list[Split]) -> list[Any]:
-        return self._map(lambda split: PREDICTORS[self.predictor](edges, split), splits)
-
-    def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-        return map_threads(function, items, self.threads)
+    def _fit(self, edges: Edges, splits: list[Split]) -> list[Ridge | Cpm]:
+        return map_threads(partial(PREDICTORS[self.predictor], edges), splits, self.threads)
 
     def _score(self, predicted: np.ndarray, adjusted: np.ndarray, target: np.ndarray) -> np.ndarray:
         if self.sample.has_two_levels:
@@ -160,3 +160,23 @@ class CrossValidation:
             scores = null(min(RESAMPLES_PER_ROUND, self.permutations - done))
             done, reached = done + len(scores), reached + int((~(scores < observed - 1e-9)).sum())
         return (1 + reached) / (1 + done), done
+
+
+def correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Pearson's r, column by column. NaN where one is constant."""
+    first, second = first - first.mean(axis=0), second - second.mean(axis=0)
+    lengths = np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0)
+    return (first * second).sum(axis=0) / np.where(lengths > 0, lengths, np.nan)
+
+
+def explained(predicted: np.ndarray, target: np.ndarray) -> float:
+    """R²: one less the squared error over the target's variance, so it can be negative."""
+    return float(1 - np.mean((predicted - target) ** 2) / target.var())
+
+
+def area_under_curve(predicted: np.ndarray, is_upper: np.ndarray) -> np.ndarray:
+    """The chance that a row of the upper level is predicted above one of the lower."""
+    n_upper = is_upper.sum(axis=0)
+    # Folds with the same mean and no edge predict the same, but for rounding.
+    ranks = (rankdata(predicted.round(12), axis=0) * is_upper).sum(axis=0)
+    return (ranks - n_upper * (n_upper + 1) / 2) / (n_upper * (len(predicted) - n_upper))
