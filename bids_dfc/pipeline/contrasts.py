@@ -34,7 +34,7 @@ class Contrast:
 
 
 def run_contrasts(job: RunJob, events: Events) -> list[Contrast]:
-    """Those of ``--contrasts``, or else each selected condition against baseline."""
+    """The contrasts of ``--contrasts``, or else each selected condition against baseline."""
     if not job.settings.model.contrasts:
         labels = condition_labels(events)
         names = [name for name in events.selected if name != events.rest_name]

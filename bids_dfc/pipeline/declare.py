@@ -13,10 +13,7 @@ from bids_dfc.settings.option import OptionGroup
 
 
 def estimator_method(
-    measure: Measure,
-    *options: type[OptionGroup],
-    name: str = "",
-    **functions: Any,
+    measure: Measure, *options: type[OptionGroup], name: str = "", **functions: Any
 ) -> Method:
     """The method of one measure. ``functions`` are ``fit`` and any other of an ``Estimator``."""
     estimator = partial(estimator_step, measure, options_of(*options), **functions)
@@ -24,10 +21,7 @@ def estimator_method(
 
 
 def estimator_step(
-    measure: Measure,
-    options: Collection[str],
-    settings: Settings,
-    **functions: Any,
+    measure: Measure, options: Collection[str], settings: Settings, **functions: Any
 ) -> Step:
     """The step that writes the measure's dynamics and their summaries, with these ``options``."""
     from bids_dfc.pipeline.estimator import Estimator

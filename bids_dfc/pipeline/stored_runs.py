@@ -64,7 +64,7 @@ def left_out_values(path: Path, catalogue: Catalogue) -> Iterable[Block] | Metri
 
 
 def _stored_job(result: Result, catalogue: Catalogue, *others: Method) -> RunJob:
-    """With the settings that the result had for its estimator and for these other methods."""
+    """A job with the settings that the result had for its estimator and these other methods."""
     estimator, stored = catalogue.estimator_of(result.entities["meas"]), result.metadata["Settings"]
     if estimator is None:
         raise LookupError(f"this version has no estimator of {result.entities['meas']}")

@@ -32,7 +32,7 @@ class Glossary:
         return [*self._measures, named.entities["meas"]].index(named.entities["meas"])
 
     def feature(self, named: Named, statistic: str) -> Feature:
-        """With its unit spelled out, for a colour bar."""
+        """The declaration of a statistic of this measure, with its unit spelled out."""
         measure = self.measure(named)
         feature = measure.features.get(statistic) or Feature(statistic, "{}")
         return replace(feature, unit=feature.scale(measure.unit))

@@ -27,7 +27,7 @@ class Layout:
 
 
 def layout_of(regions: Regions) -> Layout:
-    """By network where there are networks, each in the order of its first region."""
+    """The regions by network where there are networks, each in the order of its first region."""
     networks, n_regions = list(dict.fromkeys(regions.networks)), len(regions)
     member = np.array([networks.index(network) for network in regions.networks])
     order, borders = np.argsort(member, kind="stable"), []

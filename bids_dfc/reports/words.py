@@ -12,7 +12,7 @@ def metric_name(metric: str) -> str:
 
 
 def run_label(result: Result) -> str:
-    """Without the subject, whom the page names."""
+    """A result's run and atlas, without the subject, whom the page names."""
     return entity_label(result, *RUN_ENTITIES[1:], "atlas")
 
 

@@ -23,6 +23,7 @@ class Coverage:
 
 
 def coverage(runs: Sequence[Rows], n_features: int) -> Coverage:
+    """Reads every run once, to learn which of the ``n_features`` they have."""
     shared, seen, counts = np.ones(n_features, bool), np.zeros(n_features, bool), []
     for rows in runs:
         whole = np.ones(n_features, bool)

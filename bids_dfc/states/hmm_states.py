@@ -47,14 +47,13 @@ def projection(loadings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def random_start(runs: Sequence[np.ndarray], k: int, rng: np.random.Generator) -> Hmm:
-    """Each state begins halfway between all the data and one stretch of them."""
+    """A model in which each state is halfway between all the data and one stretch of them."""
     kept = np.vstack([run[kept_volumes(run)] for run in runs]).astype(float)
     firsts = rng.choice(max(k, len(kept) - _STRETCH_VOLUMES), k, replace=False)
     stretches = [kept[first : first + _STRETCH_VOLUMES] for first in firsts]
     means = np.array([part.mean(axis=0) for part in stretches]) / 2
-    covariances = np.array([part.T @ part / len(part) for part in stretches]) + np.eye(
-        kept.shape[1]
-    )
+    products = np.array([part.T @ part / len(part) for part in stretches])
+    covariances = products + np.eye(kept.shape[1])
     transitions = _STAYING * np.eye(k) + (1 - _STAYING) / k
     return Hmm(np.full(k, 1 / k), transitions, means, covariances / 2)
 

@@ -36,7 +36,7 @@ class Clustering:
 
 
 def embed(frames: np.ndarray, distance: str) -> np.ndarray:
-    """For correlation, centred and of length 1, so that r is a product; else as they are."""
+    """Frames x features as points. For correlation, centred and of length 1: r is a product."""
     points = np.asarray(frames, np.float32)
     if distance == "correlation":
         points = _unit(points - points.mean(axis=1, keepdims=True))
@@ -72,7 +72,7 @@ def centres_of(points: np.ndarray, labels: np.ndarray, k: int, distance: str) ->
 
 
 def lloyd(points: Points, centres: np.ndarray, distance: str) -> Clustering:
-    """From these centres until no point moves. Only city-block points must be in memory."""
+    """Moves these centres until no point moves. Only city-block points must be in memory."""
     k, labels = len(centres), np.full(points.shape[0], -1, np.int16)
     sums = np.zeros(centres.shape)
     for _ in range(MOST_ITERATIONS):
@@ -114,7 +114,7 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 
 
 def _median(members: np.ndarray) -> np.ndarray:
-    """By numpy's vectorised sort, which is several times as fast as its median."""
+    """Each column's, by numpy's vectorised sort, which is several times as fast as its median."""
     if not len(members):
         return np.full(members.shape[1], np.nan, members.dtype)
     ordered = np.ascontiguousarray(members.T)

@@ -69,7 +69,7 @@ def kmeans_departures(runs: Runs, k: int, distance: str, rng: np.random.Generato
 
 
 def hmm_departures(runs: Runs, k: int, sizes: np.ndarray, rng: np.random.Generator) -> Departures:
-    """Of means and covariances together, with the white components back at their ``sizes``."""
+    """Departures of means and covariances, with the white components back at their ``sizes``."""
 
     def departures(half: np.ndarray) -> np.ndarray | None:
         chosen = [run for run, is_in in zip(runs, half, strict=True) if is_in]
@@ -85,7 +85,7 @@ def hmm_departures(runs: Runs, k: int, sizes: np.ndarray, rng: np.random.Generat
 
 
 def _on_leading_axes(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """By a randomised search that starts from the frames, so the features' order has no say."""
+    """Points x their leading axes, sought from the frames so the features' order has no say."""
     if min(points.shape) <= _AXES:
         return points
     axes = np.linalg.qr(points.T @ rng.standard_normal((len(points), _AXES), np.float32))[0]

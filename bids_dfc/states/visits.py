@@ -50,7 +50,7 @@ class Visits:
 
 
 def count_visits(labels: np.ndarray, k: int, step_s: float) -> Visits:
-    """Of one run's evenly spaced frames. ``NO_STATE`` is a gap, which no visit or step crosses."""
+    """The visits in one run's evenly spaced labels. No visit or step crosses a ``NO_STATE``."""
     frames = np.bincount(labels[labels != NO_STATE], minlength=k)
     before, after = labels[:-1].astype(int), labels[1:].astype(int)
     joined = (before != NO_STATE) & (after != NO_STATE)

@@ -22,9 +22,8 @@ from bids_dfc.stats.model_comparison import INDICES, MIN_PAIRS, correlate, repre
 
 def _scores(columns: Sequence[Column], subjects: Sequence[str]) -> np.ndarray:
     """Subjects x ``--behaviour`` columns, NaN where the table has no value."""
-    return np.array(
-        [[each.values.get(subject, np.nan) for each in columns] for subject in subjects]
-    )
+    rows = [[column.values.get(subject, np.nan) for column in columns] for subject in subjects]
+    return np.array(rows)
 
 
 def _columns(cohort: Cohort, subjects: Sequence[str]) -> Iterator[Column]:
@@ -47,6 +46,7 @@ def _columns(cohort: Cohort, subjects: Sequence[str]) -> Iterator[Column]:
 
 
 def check_behaviour(cohort: Cohort, subjects: Sequence[str]) -> None:
+    """Raises if a column is missing or too few of the subjects have it, and warns of its cells."""
     columns = list(_columns(cohort, subjects))
     scores = _scores(columns, subjects)
     for name, column in zip(cohort.settings[CastGroupOptions].behaviour, scores.T, strict=True):

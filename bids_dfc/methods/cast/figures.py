@@ -46,7 +46,7 @@ def add_cast(page: Page, source: GroupSource) -> None:
 
 
 def add_hierarchies(page: Page, source: Source) -> None:
-    """Of one subject."""
+    """Draws one subject's levels of regions, averaged over runs, with their global metrics."""
     for name, runs in across_runs(source.select("hierarchy.tsv")).items():
         rows = pd.concat(map(_cast_rows, runs))
         keys = ["condition", "hierarchy", "metric", "region"]
@@ -63,7 +63,7 @@ def _cast_rows(run: Result) -> pd.DataFrame:
 
 
 def add_levels(page: Page, name: str, where: str, rows: pd.DataFrame, regions: Regions) -> None:
-    """From the columns ``condition``, ``hierarchy``, ``region``, ``value`` and maybe ``se``."""
+    """Draws each ``hierarchy`` from rows of ``condition``, ``region``, ``value``, maybe ``se``."""
     for hierarchy, levels in rows.groupby("hierarchy", sort=False):
         series = {}
         for condition, part in levels.groupby("condition", sort=False):

@@ -44,10 +44,8 @@ def read_sample(cohort: Cohort, runs: list[Result], networks: NetworkPairs) -> S
     by_subject, summaries = by_entity(runs, "sub"), []
     n_edges = edge_count(len(cohort.regions), directed=True)
     patterns = np.empty((len(by_subject), len(MODELS), n_edges), np.float32)
-    for index, subject_runs in enumerate(by_subject.values()):
-        read = [
-            (*_read_matrices(cohort, run, networks), _read_metrics(run)) for run in subject_runs
-        ]
+    for index, files in enumerate(by_subject.values()):
+        read = [(*_read_matrices(cohort, run, networks), _read_metrics(run)) for run in files]
         patterns[index], *rest = map(mean_of_defined, zip(*read, strict=True))
         summaries.append(rest)
     variability, overlap, dependence, metrics = map(np.array, zip(*summaries, strict=True))

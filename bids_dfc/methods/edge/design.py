@@ -107,9 +107,8 @@ class RunDesigns:
         """The rows of these conditions or trial types, ignored ones included."""
         rows = np.zeros(0, int)
         for name in names:
-            of_condition = self.events.modelled.get(
-                name, np.flatnonzero(self.events.trial_type == name)
-            )
+            of_type = np.flatnonzero(self.events.trial_type == name)
+            of_condition = self.events.modelled.get(name, of_type)
             if len(of_condition) == 0:
                 require_conditions(self.job, self.events, [name], flag)
             rows = np.union1d(rows, of_condition)

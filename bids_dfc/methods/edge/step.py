@@ -84,7 +84,7 @@ def _series_only(job: RunJob) -> bool:
 
 
 def _drift_only(cleaner: Cleaner) -> Cleaner:
-    """For the regions' FIR: one regressor per lag would try to undo a band-pass, and explode."""
+    """The cleaner for the regions' FIR, whose lags would try to undo a band-pass, and explode."""
     high_pass_hz = min(cleaner.filter.band_hz[0], _FIR_HIGH_PASS_HZ) or None
     wide = Filter(cleaner.filter.tr_s, high_pass_hz, wavelet=cleaner.filter.wavelet)
     return cleaner if wide == cleaner.filter else replace(cleaner, filter=wide)

@@ -98,7 +98,7 @@ class Fcd(OnFrames):
 
 
 def _summaries(matrix: np.ndarray, timeline: Timeline) -> dict[str, np.ndarray]:
-    """As columns, with a row for the whole run and for each condition."""
+    """The columns of an FCD matrix's summary, with a row for the run and for each condition."""
     following = next_apart(timeline.frames.start, timeline.frames.stop)
     rows = [fcd_summary(matrix, following, chosen) for chosen in timeline.selections().values()]
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}

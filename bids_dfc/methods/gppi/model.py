@@ -34,6 +34,7 @@ def chosen_conditions(events: Events) -> list[str]:
 
 
 def run_models(job: RunJob, task: Task) -> Iterator[tuple[Series, Model]]:
+    """Each atlas's signals, with the task left in, and their model of interactions."""
     deconvolve = not job.settings[GppiOptions].no_deconvolution
     prewhiten = job.settings.model.noise_model == "ar1"
     for series in job.series(keep_task=True):
@@ -49,7 +50,7 @@ def describe_model(job: RunJob, model: Model) -> dict[str, object]:
 
 
 def model_memory_gb(job: RunJob, matrices_per_condition: int, other_matrices: int) -> float:
-    """For the model and its operators, and for so many arrays of regions x regions."""
+    """The peak of the model and its operators, with so many arrays of regions x regions."""
     n_conditions = len(require_events(job.run, job.settings.conditions, "gPPI").modelled)
     n_volumes, n_regions = job.clock.n_volumes, job.most_regions
     n_values = (

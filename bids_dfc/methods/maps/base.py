@@ -185,7 +185,7 @@ class MapWork(Work[RunJob]):
 
 
 def described(job: RunJob, out: Writer, series: VoxelSeries) -> Writer:
-    """With the space in its names, and the voxel count in its sidecars."""
+    """The writer with the space in its names, and the voxel count in its sidecars."""
     return out.named(space=job.run.space).described({"Voxels": int(series.usable.sum())})
 
 
@@ -235,7 +235,7 @@ def write_maps(
 
 
 def _scratch(job: RunJob, out: Writer, shape: tuple[int, int], dtype: type) -> closing[DiskMatrix]:
-    """Not in the system's temporary folder, which is often small or held in memory."""
+    """A matrix on disk, away from the system's temporary folder, often small or held in memory."""
     return closing(DiskMatrix(shape, dtype, job.settings.running.work_dir or out.folder, BAND))
 
 

@@ -58,6 +58,7 @@ def varying_voxels(run: Run, kept: np.ndarray) -> np.ndarray:
 
 
 def mapped_voxels(run: Run, inside: np.ndarray, options: MapOptions) -> Coarsening:
+    """From the flat mask ``inside`` to the voxels of ``--voxel-size``. Raises if under two."""
     mapped = coarsen(read_grid(run.path), np.flatnonzero(inside), options.voxel_size)
     if len(mapped.voxels) < 2:
         raise DataError(
@@ -83,5 +84,6 @@ def read_voxels(
 
 
 def kept_volumes_of(run: Run, kept: np.ndarray) -> Iterator[np.ndarray]:
+    """Each kept volume in turn, flat and scaled."""
     header = read_header(run.path)
     return scaled(refusing_zeroed(stream_unscaled(run.path), kept, header, run.path), header)

@@ -149,7 +149,7 @@ def _write_atlas(job: RunJob, series: Series, timeline: Timeline, out: Writer) -
 def _surrogates(
     job: RunJob, series: Series, search: _Search, timeline: Timeline
 ) -> Iterator[dict[str, np.ndarray]]:
-    """Each one's flexibility by condition. Together they take as many repeats as the run."""
+    """Each surrogate's flexibility by condition. Together they take as many repeats as the run."""
     repeats = job.settings[MultilayerOptions].multilayer_repeats
     count = job.settings.nulls.excess_surrogates
     for index in range(count):

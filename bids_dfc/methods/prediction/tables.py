@@ -38,7 +38,7 @@ class Outcome:
     prediction: Prediction
     gain: Gain | None
 
-    def scores(self) -> dict[str, Any]:
+    def scores(self) -> dict[str, object]:
         alone, gain, has_levels = self.prediction, self.gain, self.sample.has_two_levels
         row = {"target": self.target.name, **self.labels, "n": len(self.rows)}
         row |= {"scoring": "auc" if has_levels else "r", "score": alone.score}
@@ -46,7 +46,7 @@ class Outcome:
         row |= {"p": alone.p, "gain": gain and gain.gain, "p_beyond": gain and gain.p}
         return row | {"resamples": alone.resamples, "resamples_beyond": gain and gain.resamples}
 
-    def predictions(self) -> dict[str, Any]:
+    def predictions(self) -> dict[str, object]:
         rows, labels = self.rows, {"target": self.target.name, **self.labels}
         return {name: [label] * len(rows) for name, label in labels.items()} | {
             "participant_id": [f"sub-{row.subject}" for row in rows],

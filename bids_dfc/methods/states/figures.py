@@ -131,7 +131,7 @@ def _by_state(series: Series, states: Iterable[float], unit: str) -> Callable[[F
 
 
 def _add_groups(page: Page, source: GroupSource, labels: Result) -> None:
-    """By each factor of the model; without one, the dwell time of all subjects."""
+    """Draws the visits by each factor of the model; without one, all subjects' dwell time."""
     groups = beside(labels, desc="groups")
     table = pd.DataFrame(
         read_columns(groups.path, ("ses", "factor", "level", "condition", "feature"))

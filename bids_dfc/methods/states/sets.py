@@ -38,6 +38,7 @@ def _key(cohort: Cohort, result: Result) -> tuple[tuple[str, str], ...]:
 
 
 def open_runs(cohort: Cohort, results: Sequence[Result]) -> Sequence[RunFrames]:
+    """The frames of each of these results, of the kind that ``--state-method`` clusters."""
     if kind := _OF_SIGNALS.get(cohort.settings[StateOptions].state_method):
         timelines = [*cohort.select("dynamics.h5", cond=None), *cohort.select("windows.tsv")]
         return kind.open(cohort.catalogue, results, timelines)

@@ -32,6 +32,7 @@ _DESCRIPTION = (
 def write_stability(
     cohort: Cohort, runs: Sequence[RunFrames], features: np.ndarray, model: Model, out: Writer
 ) -> None:
+    """Writes how well halves of a sample of the runs match; nothing for too few subjects."""
     name = join_entities(out.entities)
     labelled = [run for run, labels in zip(runs, model.labels, strict=True) if (labels >= 0).any()]
     runs = _sampled_runs(labelled, cohort.rng("stability", name))
@@ -99,20 +100,19 @@ def _sampled_runs(runs: Sequence[RunFrames], rng: np.random.Generator) -> list[R
     """Each subject's first run before anyone's second, in a random order of subjects."""
     subjects = list(grouped(runs, lambda run: run.result.entities["sub"]).values())
     shuffled = (subjects[index] for index in rng.permutation(len(subjects)))
-    turns = sorted(
-        (turn for of_one in shuffled for turn in enumerate(of_one)), key=lambda turn: turn[0]
-    )
+    turns = [turn for of_subject in shuffled for turn in enumerate(of_subject)]
+    turns.sort(key=lambda turn: turn[0])
     return [run for _, run in turns[:MOST_RUNS]]
 
 
 def _sampled_features(run: RunFrames, features: np.ndarray) -> np.ndarray:
-    """Evenly through the ranks of one frame's values, so that the regions' order has no say."""
+    """Features evenly through one frame's ranks, so that the regions' order has no say."""
     ranked = features[np.argsort(next(run.rows())[1][features], kind="stable")]
     return ranked[np.linspace(0, len(ranked) - 1, min(len(ranked), MOST_FEATURES)).astype(int)]
 
 
 def _sampled_frames(runs: Sequence[RunFrames], most: int, model: Model) -> list[slice]:
-    """Evenly spaced from each run's first valid frame; for an HMM, consecutive."""
+    """Each run's frames to use: spaced evenly from its first valid one, or an HMM's in a row."""
     firsts = [int(run.frames.valid.argmax()) for run in runs]
     if model.projection is not None:
         return [slice(first, first + most // len(runs)) for first in firsts]

@@ -35,7 +35,7 @@ class VolumeFrames(RegionFrames):
     def open(
         cls, catalogue: Catalogue, results: Sequence[Result], timelines: Sequence[Result]
     ) -> list[Self]:
-        """From the cleaned signals, and any files that hold the same runs' conditions."""
+        """The runs of these cleaned signals. ``timelines`` are files that hold their conditions."""
         runs: list[Self] = []
         by_run = {file.run_name: file for file in timelines if "Blocks" in file.metadata}
         for result in results:

@@ -72,7 +72,7 @@ def estimate_cost(job: RunJob, frames: Mapping[str, Frames]) -> Cost:
 
 
 def _pair_ns(measure: str, lengths: np.ndarray, order: int) -> float:
-    """One pair of voxels on a current processor. ``lengths``: each window, then the whole run."""
+    """A current processor's time for one pair of voxels. ``lengths``: the windows, then the run."""
     if measure == "fls":
         return float(0.9 * lengths[-1])
     if measure == "correlation":

@@ -124,14 +124,10 @@ def _thresholds(
     rng = job.rng("voxel threshold", measure.name)
     noise = MatchedNoise(series.sample(), series.cleaner, rng)
     thresholds = find_thresholds(measure, noise, windows, p, rng)
-    shares = (
-        thresholds.calibrated if options.voxel_threshold == "calibrated" else thresholds.nominal
-    )
+    is_calibrated = options.voxel_threshold == "calibrated"
+    shares = thresholds.calibrated if is_calibrated else thresholds.nominal
     known = shares[np.isfinite(shares)]
-    if (
-        options.voxel_threshold == "calibrated"
-        and len(known) < np.isfinite(thresholds.nominal).sum()
-    ):
+    if is_calibrated and len(known) < np.isfinite(thresholds.nominal).sum():
         raise DataError(
             f"Too few voxel pairs have a {measure.name} value to calibrate a threshold.",
             "Lengthen --window, or pass --voxel-threshold nominal.",

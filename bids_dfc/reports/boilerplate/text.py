@@ -18,7 +18,7 @@ def participant_methods(source: Source) -> Methods:
 
 
 def group_methods(source: GroupSource) -> Methods:
-    """After those of the runs that entered the group."""
+    """The text of the runs that entered the group, and then of the group level."""
     methods = participant_methods(source.runs)
     for heading, sentences in source.report.group_paragraphs:
         methods.add(heading, sentences(source, methods))

@@ -16,6 +16,7 @@ _MOST_ANNOTATED = 10
 def draw_matrix(
     figure: Figure, matrix: np.ndarray, layout: Layout, scale: Scale, directed: bool
 ) -> Data:
+    """Draws regions x regions, source in rows, and returns its defined edges."""
     axes, size = figure.subplots(), len(matrix)
     image = axes.imshow(
         layout.arrange(matrix), extent=(0, size, size, 0), interpolation="none", **scale.keywords()
@@ -34,6 +35,7 @@ def draw_matrix(
 def grid_data(
     values: np.ndarray, rows: Sequence[str | int], columns: Sequence[str | int], shown: np.ndarray
 ) -> Data:
+    """The ``shown`` cells of rows x columns, as the columns of a long table."""
     row, column = np.nonzero(shown)
     names = {"row": np.array(rows, object)[row], "column": np.array(columns, object)[column]}
     return names | {"value": values[shown]}

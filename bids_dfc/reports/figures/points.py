@@ -44,6 +44,7 @@ def draw_subjects(figure: Figure, points: pd.DataFrame, label: str) -> Data:
 
 
 def draw_by_region(figure: Figure, series: Series, layout: Layout, label: str) -> Data:
+    """Draws series of one value per region, given in the atlas's order."""
     axes = figure.subplots()
     positions = np.arange(len(layout.order)) + 0.5
     for index, (values, error) in enumerate(series.values()):
@@ -66,6 +67,7 @@ def draw_by_region(figure: Figure, series: Series, layout: Layout, label: str) -
 def draw_by_category(
     figure: Figure, series: Series, categories: Sequence[str], labels: tuple[str, str]
 ) -> Data:
+    """Draws series of one value per category. ``labels`` are those of the x and the y axis."""
     axes = figure.subplots()
     offsets = np.linspace(-0.3, 0.3, len(series) + 2)[1:-1]
     for index, (values, error) in enumerate(series.values()):

@@ -43,6 +43,5 @@ def draw_sequences(
     axes.set_xlabel("Time (s)")
     ticks = range(1, n_states + 1, math.ceil(n_states / 10))
     figure.colorbar(image, ax=axes, label="State", ticks=ticks, aspect=15)
-    return stacked(
-        {"run": run, "time": time, "state": state} for run, (time, state) in runs.items()
-    )
+    parts = ({"run": run, "time": time, "state": state} for run, (time, state) in runs.items())
+    return stacked(parts)

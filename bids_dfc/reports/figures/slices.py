@@ -82,5 +82,6 @@ def draw_map(figure: Figure, values: np.ndarray, affine: np.ndarray, scale: Scal
 
 
 def read_volume(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """An image's values and its affine."""
     image = nib.load(path)
     return np.asarray(image.dataobj, float), image.affine

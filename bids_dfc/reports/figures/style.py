@@ -54,7 +54,7 @@ class Scale:
 
     @classmethod
     def of(cls, values: np.ndarray, label: str, signed: bool | None = None) -> "Scale":
-        """Up to the 99.5th percentile, so that one outlier does not bleach the rest."""
+        """A scale up to the 99.5th percentile, so that one outlier does not bleach the rest."""
         finite = values[np.isfinite(values) & (values != 0)]
         limit = float(f"{np.percentile(np.abs(finite), 99.5):.2g}") if finite.size else 1.0
         signed = bool((finite < 0).any()) if signed is None else signed
@@ -62,7 +62,7 @@ class Scale:
 
     @classmethod
     def of_tests(cls, t: np.ndarray, label: str = "t") -> "Scale":
-        """Up to the largest, since a threshold leaves only the extremes."""
+        """A signed scale up to the largest t, since a threshold leaves only the extremes."""
         limit = float(np.abs(t[np.isfinite(t)]).max(initial=1.0))
         return cls(-limit, limit, label)
 
@@ -71,7 +71,7 @@ class Scale:
         return self.SIGNED if self.low < 0 else self.UNSIGNED
 
     def keywords(self, undefined: str = UNDEFINED) -> dict[str, Any]:
-        """For ``imshow``. Few levels keep the embedded picture small."""
+        """The colours and limits for ``imshow``. Few levels keep the embedded picture small."""
         colours = matplotlib.colormaps[self.colours].resampled(65).with_extremes(bad=undefined)
         return {"cmap": colours, "vmin": self.low, "vmax": self.high}
 

@@ -23,6 +23,7 @@ MASKS_CAPTION = "Bars mark each condition's frames, and a gap in a line invalid 
 
 
 def first_runs(page: Page, results: list[Result]) -> Iterator[Result]:
+    """The results to draw. Once they are consumed, the page says how many were left out."""
     yield from results[:MOST_RUNS]
     if len(results) > MOST_RUNS:
         page.add(Text(f"Not drawn: {counted(len(results) - MOST_RUNS, 'more result')}."))

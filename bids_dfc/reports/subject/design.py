@@ -20,6 +20,7 @@ def regressor_tracks(design: Result) -> list[Track]:
 
 
 def tracks_of(result: Result, clock: Clock) -> list[Track]:
+    """Each condition's blocks, mask and response, from a table of windows or from dynamics."""
     time_s, _, masks = frame_masks(result)
     tracks = []
     for label, name in result.metadata.get("Conditions", {}).items():

@@ -58,6 +58,7 @@ def add_browser(page: Page, source: Source) -> None:
 
 
 def place(runs: list[Result]) -> str:
+    """For a caption: the session, task and atlas of these runs, and how many are averaged."""
     averaged = f", mean of {len(runs)} runs" if len(runs) > 1 else ""
     return words.entity_label(runs[0], "ses", "task", "atlas") + averaged
 

@@ -94,9 +94,8 @@ class CrossValidation:
             return Split(train, split.test, design, self.sample.units)
 
         prediction = self.predict(static, rng)
-        return Baseline(
-            static, prediction, map_threads(with_components, self._splits, self.threads)
-        )
+        splits = map_threads(with_components, self._splits, self.threads)
+        return Baseline(static, prediction, splits)
 
     def gain(self, values: Any, baseline: Baseline, rng: np.random.Generator) -> Gain:
         """Adds to the baseline what static connectivity leaves of the feature, fitted to what it
