@@ -15,7 +15,7 @@ from bids_dfc.settings.option import OptionGroup
 def estimator_method(
     measure: Measure, *options: type[OptionGroup], name: str = "", **functions: Any
 ) -> Method:
-    """``functions`` are those of an ``Estimator``: ``fit``, and any of the others."""
+    """The method of one measure. ``functions`` are ``fit`` and any other of an ``Estimator``."""
     estimator = partial(estimator_step, measure, options_of(*options), **functions)
     return Method(name or measure.label, options, [measure], estimator=estimator)
 
@@ -23,6 +23,7 @@ def estimator_method(
 def estimator_step(
     measure: Measure, options: Collection[str], settings: Settings, **functions: Any
 ) -> Step:
+    """The step that writes the measure's dynamics and their summaries, with these ``options``."""
     from bids_dfc.pipeline.estimator import Estimator
 
     options = {*options, *preparation.MASK_OPTIONS, "surrogates"}

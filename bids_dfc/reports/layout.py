@@ -1,7 +1,6 @@
 """The order in which matrices and carpets show the regions, with their axis labels."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -23,12 +22,12 @@ class Layout:
     def arrange(self, matrix: np.ndarray) -> np.ndarray:
         return matrix[np.ix_(self.order, self.order)]
 
-    def plain(self) -> dict[str, Any]:
+    def plain(self) -> dict[str, object]:
         return {**vars(self), "order": self.order.tolist()}
 
 
 def layout_of(regions: Regions) -> Layout:
-    """By network where there are networks, each in the order of its first region."""
+    """The regions by network where there are networks, each in the order of its first region."""
     networks, n_regions = list(dict.fromkeys(regions.networks)), len(regions)
     member = np.array([networks.index(network) for network in regions.networks])
     order, borders = np.argsort(member, kind="stable"), []

@@ -12,7 +12,7 @@ def metric_name(metric: str) -> str:
 
 
 def run_label(result: Result) -> str:
-    """Without the subject, whom the page names."""
+    """A result's run and atlas, without the subject, whom the page names."""
     return entity_label(result, *RUN_ENTITIES[1:], "atlas")
 
 
@@ -34,7 +34,7 @@ def span(values: Iterable[float], digits: int = 3) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def listed(items: Iterable[object]) -> str:

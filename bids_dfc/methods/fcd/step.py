@@ -1,7 +1,5 @@
 """The FCD matrix of an estimator's frames, and its summaries."""
 
-from typing import Any
-
 import numpy as np
 
 from bids_dfc.connectivity.fcd import MIN_REGIONS, fcd_matrix, fcd_summary, next_apart, speeds
@@ -10,14 +8,14 @@ from bids_dfc.errors import DataError
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.measures import MISSING
 from bids_dfc.methods.fcd.definitions import FCD
-from bids_dfc.pipeline.estimator import Estimator
+from bids_dfc.pipeline.estimator import OnFrames
 from bids_dfc.pipeline.run_job import RunJob, Series
-from bids_dfc.pipeline.steps import GB, Step, Work
+from bids_dfc.pipeline.steps import GB
 from bids_dfc.pipeline.timeline import Timeline
 from bids_dfc.stats.excess import excess
 from bids_dfc.stats.surrogate_test import Exceedances
 
-_ABOUT = (
+_DESCRIPTION = (
     "The correlation across edges between every two frames. Its mean and variance are over the "
     "pairs that share no volume. speed is 1 minus the correlation of a frame with the first that "
     "does not overlap it, and in the table its median."
@@ -25,11 +23,7 @@ _ABOUT = (
 _EXCESS = "The log of the variance of FCD, less its mean in stationary surrogates."
 
 
-class Fcd(Work[RunJob]):
-    def __init__(self, step: Step):
-        super().__init__(step)
-        self.estimator = Estimator.of(step.needs[0].step)
-
+class Fcd(OnFrames):
     def check(self, job: RunJob) -> None:
         if min(map(len, job.regions.values()), default=MIN_REGIONS) < MIN_REGIONS:
             raise DataError(
@@ -69,41 +63,42 @@ class Fcd(Work[RunJob]):
         timeline = self.estimator.timeline(job)
         frames, selections = timeline.frames, timeline.selections()
         following = next_apart(frames.start, frames.stop)
-        about = {"Description": _ABOUT, "FramesOf": self.estimator.measure.label}
-        about |= timeline.described()
+        measure = self.estimator.measure.label
+        sidecar = {"Description": _DESCRIPTION, "FramesOf": measure, **timeline.described()}
         for series in job.series():
             named = out.named(atlas=series.atlas).of(FCD)
             matrix = fcd_matrix(job.dynamics(series.atlas))
-            with named.hdf5("fcd", about) as file:
+            with named.hdf5("fcd", sidecar) as file:
                 file["fcd"], file["speed"] = matrix.astype(np.float32), speeds(matrix, following)
                 file["time"], file["valid"] = frames.time, frames.valid.astype(np.uint8)
                 file["start"], file["stop"] = frames.start, frames.stop
-            columns = {"condition": list(selections), **_summaries(matrix, timeline)}
+            columns = _summaries(matrix, timeline)
             if job.settings.nulls.surrogates:
-                columns |= self._against_surrogates(job, series, timeline, columns, named)
-            named.table("fcd", columns, about)
+                observed = columns["variance"]
+                columns["pvariance"] = self._test(job, series, timeline, observed, named)
+            named.table("fcd", {"condition": list(selections), **columns}, sidecar)
 
-    def _against_surrogates(
-        self, job: RunJob, series: Series, timeline: Timeline, columns: dict[str, Any], out: Writer
-    ) -> dict[str, np.ndarray]:
-        """Writes the variance's excess, and returns its p."""
+    def _test(
+        self, job: RunJob, series: Series, timeline: Timeline, observed: np.ndarray, out: Writer
+    ) -> np.ndarray:
+        """From each condition's variance to its p against surrogates. Writes its excess too."""
 
         def variances(stream: Stream) -> np.ndarray:
-            return np.array(_summaries(fcd_matrix(stream.collect()), timeline)["variance"])
+            return _summaries(fcd_matrix(stream.collect()), timeline)["variance"]
 
-        observed = np.array(columns["variance"])
         fit, test = self.estimator.fit(job, series, timeline.frames), Exceedances(observed)
         for stream in self.estimator.surrogate_streams(job, series, fit):
             test.add(variances(stream))
         if nulls := list(map(variances, self.estimator.excess_streams(job, series, fit))):
             table = {key: [MISSING] * len(observed) for key in ("network1", "network2")}
-            table |= {"condition": columns["condition"], "excess": excess(observed, nulls).tolist()}
+            table["condition"] = list(timeline.selections())
+            table["excess"] = excess(observed, nulls).tolist()
             out.table("variability", table, {"Description": _EXCESS, "Conditions": timeline.names})
-        return {"pvariance": test.p}
+        return test.p
 
 
-def _summaries(matrix: np.ndarray, timeline: Timeline) -> dict[str, Any]:
-    """As columns, with a row for the whole run and for each condition."""
+def _summaries(matrix: np.ndarray, timeline: Timeline) -> dict[str, np.ndarray]:
+    """The columns of an FCD matrix's summary, with a row for the run and for each condition."""
     following = next_apart(timeline.frames.start, timeline.frames.stop)
     rows = [fcd_summary(matrix, following, chosen) for chosen in timeline.selections().values()]
-    return {name: [row[name] for row in rows] for name in rows[0]}
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -1,7 +1,6 @@
 """A run's model of interactions, for gPPI and for what fits it in windows."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from bids_dfc.connectivity.gppi import Model, Task, build_model
 from bids_dfc.errors import DataError
@@ -12,7 +11,7 @@ from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB
 
 
 def read_task(job: RunJob) -> tuple[Events, Task]:
-    """Every modelled condition of the run, checked."""
+    """The run's events, and the task of all its modelled conditions. Raises if it has no fit."""
     events = require_events(job.run, job.settings.conditions, "gPPI")
     if not set(chosen_conditions(events)) & set(events.modelled):
         wanted = " or ".join(f"'{name}'" for name in chosen_conditions(events)) or "any condition"
@@ -30,18 +29,19 @@ def read_task(job: RunJob) -> tuple[Events, Task]:
 
 
 def chosen_conditions(events: Events) -> list[str]:
-    """Those to write. Unmodelled time is the baseline, and has no interaction of its own."""
+    """The conditions to write. Unmodelled time is the baseline, and has no interaction."""
     return [name for name in events.selected if name != events.rest_name]
 
 
 def run_models(job: RunJob, task: Task) -> Iterator[tuple[Series, Model]]:
+    """Each atlas's signals, with the task left in, and their model of interactions."""
     deconvolve = not job.settings[GppiOptions].no_deconvolution
     prewhiten = job.settings.model.noise_model == "ar1"
     for series in job.series(keep_task=True):
         yield series, build_model(series.signals, task, deconvolve, prewhiten)
 
 
-def describe_model(job: RunJob, model: Model) -> dict[str, Any]:
+def describe_model(job: RunJob, model: Model) -> dict[str, object]:
     return {
         "ModelledConditions": list(model.task.conditions),
         "Deconvolution": not job.settings[GppiOptions].no_deconvolution,
@@ -50,7 +50,7 @@ def describe_model(job: RunJob, model: Model) -> dict[str, Any]:
 
 
 def model_memory_gb(job: RunJob, matrices_per_condition: int, other_matrices: int) -> float:
-    """For the model and its operators, and for so many arrays of regions x regions."""
+    """The peak of the model and its operators, with so many arrays of regions x regions."""
     n_conditions = len(require_events(job.run, job.settings.conditions, "gPPI").modelled)
     n_volumes, n_regions = job.clock.n_volumes, job.most_regions
     n_values = (

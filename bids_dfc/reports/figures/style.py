@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 PANEL, SQUARE = (3.7, 2.7), (3.7, 3.3)
@@ -52,7 +54,7 @@ class Scale:
 
     @classmethod
     def of(cls, values: np.ndarray, label: str, signed: bool | None = None) -> "Scale":
-        """Up to the 99.5th percentile, so that one outlier does not bleach the rest."""
+        """A scale up to the 99.5th percentile, so that one outlier does not bleach the rest."""
         finite = values[np.isfinite(values) & (values != 0)]
         limit = float(f"{np.percentile(np.abs(finite), 99.5):.2g}") if finite.size else 1.0
         signed = bool((finite < 0).any()) if signed is None else signed
@@ -60,7 +62,7 @@ class Scale:
 
     @classmethod
     def of_tests(cls, t: np.ndarray, label: str = "t") -> "Scale":
-        """Up to the largest, since a threshold leaves only the extremes."""
+        """A signed scale up to the largest t, since a threshold leaves only the extremes."""
         limit = float(np.abs(t[np.isfinite(t)]).max(initial=1.0))
         return cls(-limit, limit, label)
 
@@ -69,7 +71,7 @@ class Scale:
         return self.SIGNED if self.low < 0 else self.UNSIGNED
 
     def keywords(self, undefined: str = UNDEFINED) -> dict[str, Any]:
-        """For ``imshow``. Few levels keep the embedded picture small."""
+        """The colours and limits for ``imshow``. Few levels keep the embedded picture small."""
         colours = matplotlib.colormaps[self.colours].resampled(65).with_extremes(bad=undefined)
         return {"cmap": colours, "vmin": self.low, "vmax": self.high}
 
@@ -83,16 +85,18 @@ def stacked(parts: Iterable[Data]) -> Data:
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
 
-def add_colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> None:
+def add_colour_bar(figure: Figure, image: ScalarMappable, axes: Axes, label: str) -> None:
     bar = figure.colorbar(image, ax=axes, label=label, shrink=0.8, aspect=24)
     # Rasterising the bar would make matplotlib render the whole figure a second time.
     bar.solids.set(rasterized=False, edgecolor="face")  # type: ignore[union-attr]
 
 
-def svg_of(draw: Callable[[Figure], Any], inches: tuple[float, float]) -> tuple[str, Any]:
-    """The text stays text, so that it can be edited and the browser finds fonts for any script.
+def svg_of(
+    draw: Callable[[Figure], Data | None], inches: tuple[float, float]
+) -> tuple[str, Data | None]:
+    """The SVG of the figure that ``draw`` fills, and the data that it returns.
 
-    What ``draw`` returns comes with it.
+    The text stays text, so that it can be edited and the browser finds fonts for any script.
     """
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()

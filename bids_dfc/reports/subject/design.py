@@ -1,4 +1,4 @@
-"""A run's clock and conditions, from the files of an estimator."""
+"""A run's conditions as tracks to draw, from the files of an estimator or of a model."""
 
 import numpy as np
 
@@ -12,11 +12,6 @@ from bids_dfc.signals.trials import block_response
 MOST_REGRESSORS = 12
 
 
-def clock_of(result: Result, n_volumes: int) -> Clock:
-    timing = result.sibling("timeseries.tsv").metadata
-    return Clock(n_volumes, timing["RepetitionTime"], timing["StartTime"])
-
-
 def regressor_tracks(design: Result) -> list[Track]:
     """The first columns of a design matrix that vary, each scaled to its peak."""
     varying = [(n, c) for n, c in read_columns(design.path).items() if np.nanstd(c) > 0]
@@ -25,6 +20,7 @@ def regressor_tracks(design: Result) -> list[Track]:
 
 
 def tracks_of(result: Result, clock: Clock) -> list[Track]:
+    """Each condition's blocks, mask and response, from a table of windows or from dynamics."""
     time_s, _, masks = frame_masks(result)
     tracks = []
     for label, name in result.metadata.get("Conditions", {}).items():

@@ -1,7 +1,6 @@
 """The data behind the player: frames and metric curves, thinned to fit the page."""
 
 import math
-from typing import Any
 
 import h5py
 import numpy as np
@@ -12,12 +11,13 @@ from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.reports import words
 from bids_dfc.reports.blocks import Text, Widget
 from bids_dfc.reports.figures.style import Scale
+from bids_dfc.reports.frames import stored_clock
 from bids_dfc.reports.glossary import Glossary
 from bids_dfc.reports.layout import layout_of
 from bids_dfc.reports.packing import colour_maps, pack, pack_scale
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source
-from bids_dfc.reports.subject.design import clock_of, tracks_of
+from bids_dfc.reports.subject.design import tracks_of
 
 FRAME_BYTES, CURVE_BYTES = 4_800_000, 1_500_000
 """Of a whole page, before they are encoded as text."""
@@ -50,7 +50,7 @@ def add_player(page: Page, source: Source) -> None:
 
 
 def frames_that_fit(shapes: list[tuple[int, int]]) -> list[int]:
-    """An equal share of the room for each, with what the small ones leave going to the rest."""
+    """How many frames each film of frames x edges may show. What small ones leave is shared."""
     room, counts = FRAME_BYTES, [0] * len(shapes)
     for done, index in enumerate(np.argsort([math.prod(shape) for shape in shapes])):
         n_frames, n_edges = shapes[index]
@@ -59,9 +59,9 @@ def frames_that_fit(shapes: list[tuple[int, int]]) -> list[int]:
     return counts
 
 
-def _film(source: Source, result: Result, stride: int) -> dict[str, Any]:
+def _film(source: Source, result: Result, stride: int) -> dict[str, object]:
     dynamics, stored = source.dynamics(result), read_signals(result.sibling("signals.h5").path)
-    measure, clock = source.glossary.measure(result), clock_of(result, len(stored.kept))
+    measure, clock = source.glossary.measure(result), stored_clock(result, len(stored.kept))
     values = np.asarray(dynamics.values[::stride])
     scale = Scale(-1, 1, measure.unit) if measure.fisher_z else Scale.of(values, measure.unit)
     return {
@@ -86,7 +86,7 @@ def _film(source: Source, result: Result, stride: int) -> dict[str, Any]:
 
 def _metrics(
     glossary: Glossary, file: h5py.File, film_stride: int, room: int
-) -> list[dict[str, Any]]:
+) -> list[dict[str, object]]:
     """Global metrics first: they may take half of the room, and nodal ones take the rest."""
     names = sorted(metric_names(file), key=glossary.metric_rank)
     thresholds, valid = file["thresholds"][()], file["valid"][()].astype(bool)

@@ -9,10 +9,11 @@ from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.io.derivatives.tsv import read_series
 from bids_dfc.reports.figures.courses import carpet_inches, draw_carpet
 from bids_dfc.reports.figures.slices import SLICES_INCHES, draw_atlas
+from bids_dfc.reports.frames import stored_clock
 from bids_dfc.reports.layout import layout_of
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.source import Source, across_runs
-from bids_dfc.reports.subject.design import clock_of, regressor_tracks, tracks_of
+from bids_dfc.reports.subject.design import regressor_tracks, tracks_of
 from bids_dfc.reports.words import run_label
 from bids_dfc.signals.arrays import zscore
 
@@ -20,19 +21,13 @@ from bids_dfc.signals.arrays import zscore
 def add_atlases(page: Page, source: Source) -> None:
     for name, (first, *_) in across_runs(source.select("signals.h5")).items():
         if preview := read_signals(first.path).extracted.preview:
-            page.figure(
-                f"{name}_desc-atlas",
-                f"Regions over the mean image: {run_label(first)}",
+            title = f"Regions over the mean image: {run_label(first)}"
+            caption = (
                 "The borders of the regions (orange) should follow the brain. Of several runs, "
-                "this is the first; a fine image is shown coarser.",
-                partial(
-                    draw_atlas,
-                    mean=preview["mean"],
-                    labels=preview["labels"],
-                    affine=preview["affine"],
-                ),
-                SLICES_INCHES,
+                "this is the first; a fine image is shown coarser."
             )
+            draw = partial(draw_atlas, preview=preview)
+            page.figure(f"{name}_desc-atlas", title, caption, draw, SLICES_INCHES)
 
 
 def add_carpets(page: Page, source: Source) -> None:
@@ -43,7 +38,7 @@ def add_carpets(page: Page, source: Source) -> None:
 
 def _add_carpet(page: Page, source: Source, result: Result) -> None:
     stored = read_signals(result.path)
-    clock = clock_of(result, len(stored.kept))
+    clock = stored_clock(result, len(stored.kept))
     framed = [
         other
         for other in (*source.select("windows.tsv"), *source.select("dynamics.h5"))
