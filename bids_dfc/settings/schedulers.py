@@ -1,5 +1,6 @@
 """The batch schedulers that ``--plugin`` submits to, and what ``--plugin-args`` may tell them."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -52,6 +53,11 @@ def plugin_name(text: str) -> str:
     return text.upper()
 
 
+def _words(text: str) -> str:
+    shlex.split(text)  # raises, if a quotation mark is not closed
+    return text
+
+
 def _request(text: str) -> str:
     try:
         text.format(threads=1, memory_mb=1, memory_mb_per_thread=1)
@@ -59,11 +65,11 @@ def _request(text: str) -> str:
         raise ValueError(
             "a request may hold {threads}, {memory_mb} and {memory_mb_per_thread}"
         ) from None
-    return text
+    return _words(text)
 
 
 _PLUGIN_ARGUMENTS: dict[str, Callable[[str], object]] = {
-    **{scheduler.arguments: str for scheduler in SCHEDULERS.values()},
+    **{scheduler.arguments: _words for scheduler in SCHEDULERS.values()},
     "request": _request,
     "template": v.existing_file,
     "max_jobs": v.integer(1, 1_000_000),

@@ -7,7 +7,6 @@ import shutil
 import subprocess
 from contextlib import chdir, suppress
 from pathlib import Path
-from typing import Any
 
 from nipype import Node, Workflow
 
@@ -77,7 +76,6 @@ def run_on_cluster(workflow: Workflow, nodes: list[Node], running: Running, on_e
         "status_callback": on_status,
         "max_tries": 0,
     }
-    os.environ.setdefault("LOGNAME", "bids-dfc")  # nipype names the jobs after it
     with chdir(work_dir):  # nipype drops the scheduler's answers in the current folder
         plugin = PLUGINS[running.plugin](plugin_args=arguments)
         try:
@@ -106,9 +104,9 @@ def _lost_job(node: Node, logs: Path) -> Problem:
     return Problem.from_exception(error, node.inputs.job.where)
 
 
-def _cancel(scheduler: Scheduler, tasks: list[Any]) -> None:
+def _cancel(scheduler: Scheduler, tasks: list[str]) -> None:
     """Jobs must not outlive the command that would have collected them."""
     if tasks:
-        command = [scheduler.cancel, *sorted({str(task).strip() for task in tasks})]
+        command = [scheduler.cancel, *sorted(tasks)]
         with suppress(OSError, subprocess.TimeoutExpired):
             subprocess.run(command, capture_output=True, timeout=20, check=False)

@@ -1,9 +1,9 @@
-"""nipype's cluster plugins, mended where nipype 1.11 mistakes a command's failure for an answer."""
+"""nipype's cluster plugins, mended where nipype 1.11 misreads a command's options or answer."""
 
 import re
+import shlex
 import subprocess
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
@@ -15,19 +15,31 @@ from bids_dfc.stopping import uninterrupted
 
 
 class _Mended(plugins.base.SGELikeBatchManagerBase):
+    """``log_options`` are the spellings of the options for a job's output and for its errors.
+    ``answer`` finds its number in what the submit command prints."""
+
+    command = "qsub {words} -N {name} {script}"
+    log_options: tuple[tuple[str, ...], ...] = (("-o",), ("-e",))
+    answer: str
+    longest_name = 200
+
     def _submit_batchtask(self, scriptfile: str, node: Node) -> Any:
-        """nipype drops the scheduler's reason for a refusal, so the shell keeps it for us."""
-        reason = Path(f"{scriptfile}.refused")
-        node.plugin_args = {key: f"{words} 2>{reason}" for key, words in node.plugin_args.items()}
-        try:
-            with uninterrupted():  # a job whose number we never learnt could not be cancelled
-                task = super()._submit_batchtask(scriptfile, node)
-        except (IndexError, AttributeError, OSError, RuntimeError):
-            task = None
-        if task:
-            return task
-        text = reason.read_text(errors="replace").strip() if reason.is_file() else ""
-        raise UsageError(f"The scheduler refused a job: {text}\n", "Check --plugin-args.")
+        """nipype drops the scheduler's reason for a refusal, and takes any word that holds -o or
+        -e, such as --exclusive, for the log's option."""
+        (words,) = node.plugin_args.values()
+        given = [word.partition("=")[0] for word in shlex.split(words)]
+        for spellings in self.log_options:
+            if not any(_is_option(word, spellings) for word in given):
+                words += f" {spellings[0]} {scriptfile}.log"
+        name = f"{node._id}.{node._hierarchy}"[: self.longest_name]
+        command = self.command.format(words=words, name=name, script=scriptfile)
+        with uninterrupted():  # a job whose number we never learnt could not be cancelled
+            submitted = _ask("sh", "-c", command)
+            if number := re.search(self.answer, submitted.stdout, re.MULTILINE):
+                self._pending[number[1]] = node.output_dir()
+                return number[1]
+        reason = (submitted.stderr or submitted.stdout).strip()
+        raise UsageError(f"The scheduler refused a job: {reason}\n", "Check --plugin-args.")
 
     def _report_crash(self, node: Node, result: Any = None) -> None:
         """nipype's report itself crashes on a job that left no result."""
@@ -38,16 +50,21 @@ class _AskedOnce(_Mended):
 
     def __init__(self, **keywords: Any):
         super().__init__(**keywords)
-        self._answers: dict[int, bool] = {}
+        self._answers: dict[str, bool] = {}
 
-    def _is_pending(self, taskid: int) -> bool:
+    def _is_pending(self, taskid: str) -> bool:
         if taskid not in self._answers:
-            unfinished = self._unfinished(list(map(str, self._pending)))
-            self._answers = {task: str(task) in unfinished for task in self._pending}
+            unfinished = self._unfinished(list(self._pending))
+            self._answers = {task: task in unfinished for task in self._pending}
         return self._answers.pop(taskid)
 
     def _unfinished(self, jobs: list[str]) -> Collection[str]:
         raise NotImplementedError
+
+
+def _is_option(word: str, spellings: tuple[str, ...]) -> bool:
+    """Also with a path joined to it, as in -o/logs/x."""
+    return word.partition("/")[0] in spellings
 
 
 def _ask(*command: str) -> subprocess.CompletedProcess[str]:
@@ -55,6 +72,9 @@ def _ask(*command: str) -> subprocess.CompletedProcess[str]:
 
 
 class SLURMPlugin(_AskedOnce, plugins.SLURMPlugin):
+    command, answer = "sbatch {words} -J {name} {script}", r"^(?:Submitted batch job )?(\d+)\b"
+    log_options = (("-o", "--output"),)  # errors follow the output
+
     def _unfinished(self, jobs: list[str]) -> Collection[str]:
         asked = _ask("squeue", "--noheader", "--format=%i", f"--jobs={','.join(jobs)}")
         is_silent = asked.returncode and "Invalid job id" not in asked.stderr
@@ -62,6 +82,8 @@ class SLURMPlugin(_AskedOnce, plugins.SLURMPlugin):
 
 
 class SGEPlugin(_AskedOnce, plugins.SGEPlugin):
+    answer = r"^(?:Your job )?(\d+)(?: \(|$)"
+
     def _unfinished(self, jobs: list[str]) -> Collection[str]:
         """A finished job just leaves the list, and one in the error state would never leave it."""
         try:
@@ -79,10 +101,13 @@ class SGEPlugin(_AskedOnce, plugins.SGEPlugin):
 
 
 class PBSPlugin(_Mended, plugins.PBSPlugin):
-    pass
+    answer, longest_name = r"^(\d+)(?:\.|$)", 15
 
 
 class LSFPlugin(_AskedOnce, plugins.LSFPlugin):
+    command = "bsub {words} -J {name} < {script}"  # only so does it read the #BSUB lines
+    log_options, answer = (("-o", "-oo"),), r"Job <(\d+)>"
+
     def _unfinished(self, jobs: list[str]) -> Collection[str]:
         """A finished job is listed for a while, and then "is not found"."""
         asked = _ask("bjobs", *jobs)

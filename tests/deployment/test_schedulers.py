@@ -15,6 +15,7 @@ SUBMIT = """#!/bin/sh
 printf "'%s' " "$@" > {folder}/submitted
 case "$*" in *absent*) echo "no such queue" >&2; exit 1;; esac
 for script; do :; done
+case $0 in *bsub) script={folder}/job.sh; cat > $script;; esac
 echo "$script" > {folder}/script
 echo '{answer}'
 """
@@ -114,6 +115,26 @@ def test_a_step_is_submitted_with_its_needs(tmp_path, submit_note, plugin, argum
     assert (tmp_path / "asked").read_text() == "x\n" * 3
     words = shlex.split(asked)
     assert shlex.split((tmp_path / "submitted").read_text())[: len(words)] == words
+
+
+@pytest.mark.parametrize(
+    ("plugin", "words", "logs"),
+    [
+        ("SGE", "-q low-priority-other -l h=node-east", ["-o", "-e"]),
+        ("PBS", "-o mine", ["-o", "-e"]),
+        ("LSF", "-env all -oo mine", ["-oo"]),
+    ],
+)
+def test_only_the_logs_own_option_replaces_the_log(tmp_path, submit_note, plugin, words, logs):
+    assert submit_note(plugin, f"{STAND_INS[plugin][0]}_args={words}") == []
+    submitted = shlex.split((tmp_path / "submitted").read_text())
+    assert [word for word in submitted if word in ("-o", "-oo", "-e")] == logs
+
+
+def test_lsf_is_given_the_lines_of_a_template(tmp_path, submit_note):
+    (tmp_path / "head").write_text("#!/bin/sh\n#BSUB -P mine\n")
+    assert submit_note("LSF", f"template={tmp_path / 'head'}") == []
+    assert (tmp_path / "job.sh").read_text().startswith("#!/bin/sh\n#BSUB -P mine\n")
 
 
 @pytest.mark.parametrize(
