@@ -33,7 +33,8 @@ class Shuffles:
         self.n_units = int(self._units.max()) + 1
         # Subjects with the same row of the design are alike: exchanging them changes nothing.
         rows = np.round(model.basis, 10) + 0.0
-        _, self._first, self._kinds = np.unique(rows, True, True, axis=0)
+        _, self._first, kinds = np.unique(rows, True, True, axis=0)
+        self._kinds = kinds.ravel()  # NumPy 2.0.0 gives a column
         if self.flips_signs:
             possible = 2 ** (self.n_units - 1)  # flipping every sign leaves |t| as it is
         else:
