@@ -33,7 +33,7 @@ class RunNode(StepNode[RunJob]):
     def _make(self, job: RunJob, wanted: Record, folder: Path) -> Record:
         work = self.step.work()
         record = replace(wanted, resolved=work.resolve(job))
-        sources = [job.run.source_name(path) for path in job.run.files]
+        sources = [job.run.source_uri(path) for path in job.run.files]
         about = {key: value for key, value in record.resolved.items() if key != "Checksums"}
         about |= {
             "Sources": sources,

@@ -1,8 +1,10 @@
 """Why a file cannot be read at all, whatever its format."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from bids_dfc.errors import DataError
+from bids_dfc.errors import DataError, DfcError
 
 _PLACEHOLDERS = (b"version https://git-lfs", b"/annex/objects/", b"../../.git/annex/")
 _FETCH = "Fetch its content first (datalad get, or git lfs pull)."
@@ -47,3 +49,16 @@ def first_bytes(path: Path, count: int = 512) -> bytes:
     if start.startswith(_PLACEHOLDERS):
         raise UnfetchedError("This is only a placeholder for the real file.", _FETCH, path)
     return start
+
+
+@contextmanager
+def reading_binary(path: Path) -> Iterator[None]:
+    """Names the file in whatever a library raises for it."""
+    first_bytes(path)  # says why, if it cannot be opened
+    try:
+        yield
+    except (DfcError, MemoryError):
+        raise
+    except Exception as error:  # numpy, scipy, zlib, HDF5 and openpyxl each have their own
+        cause = f"This is not a readable {path.suffix} file; it may be cut short."
+        raise DataError(cause, "Copy or write it again.", path) from error

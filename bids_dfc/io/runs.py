@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 
@@ -22,7 +24,8 @@ class SeriesLayout:
     """How to read one time-series file. ``names`` is None if the file has none. ``read`` gives
     all its numbers.
 
-    AFNI leaves out a region without voxels, so its tables ``may_lack_regions``.
+    AFNI leaves out a region without voxels, so its tables ``may_lack_regions``. If only some of
+    the file's columns are regions, they are ``columns``.
     """
 
     read: Callable[[], Block]
@@ -33,11 +36,13 @@ class SeriesLayout:
     transposed: bool = False
     labels: Path | None = None
     may_lack_regions: bool = False
+    columns: tuple[int, ...] | None = None
 
     def signals(self) -> np.ndarray:
         """Volumes x regions, as stored."""
         values = self.read().values[self.skip_rows :, self.skip_columns :]
-        return values.T if self.transposed else values
+        signals = values.T if self.transposed else values
+        return signals if self.columns is None else signals[:, list(self.columns)]
 
     @property
     def region_names(self) -> tuple[str, ...]:
@@ -62,6 +67,8 @@ class History:
     ``removed`` volumes are ``censored`` ones that the data file no longer holds. ``denoising``
     names the strategy of a denoised run, as far as its pipeline tells. A run that
     ``needs_confounds`` would without them be cleaned unlike the others of its dataset.
+    ``n_dummies`` leading volumes were called dummy scans and kept. ``band_hz`` is what a filter
+    passed.
     """
 
     denoising: str = ""
@@ -71,6 +78,20 @@ class History:
     start_is_known: bool = True
     censored: tuple[int, ...] = ()
     removed: tuple[int, ...] = ()
+    n_dummies: int = 0
+    band_hz: tuple[float, float] | None = None
+
+
+class EventFile(NamedTuple):
+    """The events of one ``condition``, or of all. In a file of several runs', this is ``run``.
+
+    One that ``is_optional`` counts only if ``--conditions`` names it.
+    """
+
+    path: Path
+    condition: str | None = None
+    run: int | None = None
+    is_optional: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +109,7 @@ class Run:
     clock: Clock
     space: str | None = None
     confounds: Path | None = None
-    events: Path | None = None
+    events: tuple[EventFile, ...] = ()
     sidecars: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
     mask: Path | None = None
@@ -99,6 +120,7 @@ class Run:
     variants: dict[str, str] = field(default_factory=dict)
     span: tuple[int, int | None] = (0, None)
     spelled: dict[str, str] = field(default_factory=dict)
+    events_pattern: str | None = None
 
     @property
     def name(self) -> str:
@@ -112,7 +134,8 @@ class Run:
     @property
     def files(self) -> list[Path]:
         """Every file that a result of this run may depend on, atlases aside."""
-        matched = [path for path in (self.confounds, self.events, self.mask) if path]
+        events = [file.path for file in self.events]
+        matched = [path for path in (self.confounds, *events, self.mask) if path]
         return [*self.data.values(), *matched, *self.sidecars]
 
     def regions(self, settings: Settings) -> dict[str, Regions]:
@@ -137,6 +160,18 @@ class Run:
         )
 
     @property
+    def datasets(self) -> dict[str, Path]:
+        """The folders that its files are from, by their names in BIDS URIs."""
+        raw = [folder for folder in self.event_roots if folder != self.root]
+        return {"input": self.root, "raw": raw[0]} if raw else {"input": self.root}
+
+    def source_uri(self, path: Path) -> str:
+        for name, top in self.datasets.items():
+            if path.is_relative_to(top):
+                return f"bids:{name}:{quote(path.relative_to(top).as_posix(), safe='/+')}"
+        return path.as_uri()
+
+    @property
     def stored(self) -> np.ndarray:
         """The place on the clock of each volume in the data file."""
         return np.delete(np.arange(self.clock.n_volumes), list(self.history.removed))
@@ -152,9 +187,11 @@ class Reader(ABC):
     """One kind of input file. Its subclasses are in ``io.readers``.
 
     ``holds`` says what is in it, for messages: voxels, regions already, or neither (a surface).
+    Where two formats share an extension, one is known by what its files' ``name_holds``.
     """
 
     extensions: tuple[str, ...]
+    name_holds = ""
     holds: str
     has_voxels = has_regions = False
 

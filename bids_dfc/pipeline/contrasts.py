@@ -81,5 +81,5 @@ def is_condition(job: RunJob, events: Events, name: str) -> bool:
     """In this run or any other of the dataset, so that the selection of runs changes nothing."""
     if name in events.modelled or (name in events.selected and name != events.rest_name):
         return True
-    others = all_trial_types(job.run.event_roots, job.settings.conditions.condition_column)
+    others = all_trial_types(job.run, job.settings.conditions.condition_column)
     return name not in events.trial_type and any(name in types for types in others)

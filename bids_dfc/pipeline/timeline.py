@@ -97,13 +97,11 @@ def _add_masks_by_hand(timeline: Timeline, job: RunJob, windowing: Windowing) ->
 def _add_masks_from_events(timeline: Timeline, job: RunJob, events: Events) -> None:
     options, frames = job.settings.masks, timeline.frames
     rule = MaskRule(options.mask_rule, options.activation_level, options.window_coverage)
-    labels, everything = condition_labels(events), [events.blocks(c) for c in events.modelled]
+    labels = condition_labels(events)
     for name in events.selected:
         label = labels[name]
         if name == events.rest_name:
-            onset_s = np.concatenate([[], *(blocks.onset_s for blocks in everything)])
-            duration_s = np.concatenate([[], *(blocks.duration_s for blocks in everything)])
-            presence = rule.absence(Trials(onset_s, duration_s), job.clock)
+            presence = rule.absence(events.not_rest(), job.clock)
         else:
             timeline.blocks[label] = join_blocks(events.blocks(name), 0.0)
             presence = rule.presence(timeline.blocks[label], job.clock)

@@ -40,6 +40,11 @@ class Conditions(OptionGroup):
     condition_column: str = option(
         "trial_type", "the events column that names the conditions", metavar="COLUMN"
     )
+    event_units: str = option(
+        "auto",
+        "the unit of onsets and durations in SPM's files of conditions, which do not store it",
+        choices=("auto", "seconds", "scans"),
+    )
     block_gap: Duration | None = option(
         None,
         "join a condition's trials into a block across gaps up to this",

@@ -7,7 +7,15 @@ from bids_dfc.settings import values as v
 from bids_dfc.settings.option import OptionGroup, option
 
 TR_RANGE_S = (0.01, 30.0)
-FINDING_INPUTS = ("input_pattern", "space", "bids_filter_file", "raw_dir", "atlas_dir")
+FINDING_INPUTS = (
+    "input_pattern",
+    "events_pattern",
+    "confounds_pattern",
+    "space",
+    "bids_filter_file",
+    "raw_dir",
+    "atlas_dir",
+)
 """They choose the files of a run, and are saved with the settings that make its results."""
 
 
@@ -19,6 +27,19 @@ class Selection(OptionGroup):
         "the data files of a folder that is not BIDS, such as '{subject}/timeseries.csv'; also "
         "takes {session}, {task}, {run}, {atlas} and *",
         patterns.input_pattern,
+        "PATTERN",
+    )
+    events_pattern: str | None = option(
+        None,
+        "events under other names than in BIDS, such as FSL's '{subject}/EVs/{condition}.txt' or "
+        "SPM's '{subject}/conditions_run{run}.mat'",
+        patterns.events_pattern,
+        "PATTERN",
+    )
+    confounds_pattern: str | None = option(
+        None,
+        "motion parameters or confounds under other names, such as SPM's '{subject}/rp_*.txt'",
+        patterns.confounds_pattern,
         "PATTERN",
     )
     participant_label: tuple[str, ...] = option(
@@ -84,7 +105,9 @@ class Regions(OptionGroup):
         choices=("auto", "volumes-by-regions", "regions-by-volumes"),
     )
     series_variable: str | None = option(
-        None, "the variable that holds the time series, in a .mat file of several", metavar="NAME"
+        None,
+        "the variable that holds the time series, in a .mat file of several; may be STRUCT.FIELD",
+        metavar="NAME",
     )
 
     def problems(self) -> list[str]:

@@ -12,13 +12,17 @@ BUTTERWORTH_ORDER = 5
 
 @dataclass(frozen=True)
 class Filter:
-    """A Butterworth filter, a wavelet filter, both or neither."""
+    """A Butterworth filter, a wavelet filter, both or neither.
+
+    ``earlier_band_hz`` is what a filter before this one passed. It is not applied again.
+    """
 
     tr_s: float
     high_pass_hz: float | None = None
     low_pass_hz: float | None = None
     wavelet_levels: tuple[int, ...] = ()
     wavelet: str = "sym4"
+    earlier_band_hz: tuple[float, float] | None = None
 
     @property
     def is_active(self) -> bool:
@@ -31,6 +35,8 @@ class Filter:
         if self.wavelet_levels:
             low = max(low, 2.0 ** -(max(self.wavelet_levels) + 1) / self.tr_s)
             high = min(high, 2.0 ** -min(self.wavelet_levels) / self.tr_s)
+        if self.earlier_band_hz:
+            low, high = max(low, self.earlier_band_hz[0]), min(high, self.earlier_band_hz[1])
         return low, high
 
     @property
@@ -55,6 +61,12 @@ class Filter:
                     f"{2 ** max(self.wavelet_levels)} volumes and the run has {n_volumes}.",
                     "Choose lower --wavelet-levels.",
                 )
+        if self.passed_share == 0 and self.earlier_band_hz:
+            low, high = self.earlier_band_hz
+            raise DataError(
+                f"These data came filtered to {low:g} to {high:g} Hz, and nothing of that is left.",
+                "Choose a filter that overlaps with that band, or none.",
+            )
         if self.passed_share == 0:
             raise DataError(
                 "The wavelet levels and the cut-offs have no frequency in common.",

@@ -42,7 +42,7 @@ def _describe(plan: RunPlan) -> Iterator[str]:
     run = plan.job.run
     yield run.name
     yield from (f"  data: {path}" for path in run.data.values())
-    yield f"  events: {run.events or 'none'}"
+    yield f"  events: {', '.join(str(file.path) for file in run.events) or 'none'}"
     yield f"  confounds: {run.confounds or 'none'}"
     start = f"{run.clock.start_s:g} s" if run.history.start_is_known else "unknown"
     yield f"  {run.clock.n_volumes} volumes, TR {run.clock.tr_s:g} s, start time {start}"

@@ -50,7 +50,7 @@ def test_a_raw_dataset_leads_to_its_pipeline_and_gives_the_events(tmp_path, belo
     put(ours / "sub-01/func/sub-01_task-a_atlas-A_timeseries.tsv", "a\tb\n")
     for given in (tmp_path, tmp_path / below):
         run = the_run(given)
-        assert (run.path, run.events) == (image, events)
+        assert (run.path, run.events[0].path) == (image, events)
         assert find_participants(given, None) == tmp_path / "participants.tsv"
 
 
@@ -67,10 +67,10 @@ def test_raw_data_or_several_pipelines_say_what_to_pass(tmp_path):
 def test_the_link_to_the_raw_dataset_is_followed_only_where_it_leads_to_one(tmp_path):
     events, root = raw_dataset(tmp_path / "bids"), tmp_path / "out"
     add_run(describe(root, DatasetLinks={"raw": str(tmp_path / "gone")}), "sub-01_task-a_run-1")
-    assert the_run(root).events is None
-    assert the_run(root, raw_dir=tmp_path / "bids").events == events
+    assert not the_run(root).events
+    assert the_run(root, raw_dir=tmp_path / "bids").events[0].path == events
     describe(root, DatasetLinks={"raw": "../bids"})
-    assert the_run(root).events.resolve() == events
+    assert the_run(root).events[0].path.resolve() == events
 
 
 @pytest.mark.parametrize(
@@ -226,7 +226,7 @@ def test_the_deepest_events_win(tmp_path):
     ):
         put(path, EVENTS)
         put(folder / "sub-01_ses-1_task-a_run-20_events.tsv", EVENTS)
-        assert the_run(tmp_path).events == path
+        assert the_run(tmp_path).events[0].path == path
     put(folder / "sub-01_ses-1_task-a_run-2_events.tsv", EVENTS)
     assert "Both" in the_problem(tmp_path)
 

@@ -29,7 +29,7 @@ def test_odd_but_valid_rows(tmp_path):
     assert events.trials("go").onset_s.tolist() == [-4, 2, 30]
     assert events.trials("go").duration_s.tolist() == [10, 0, 0]
     np.testing.assert_equal(events.numbers("duration"), [10, 0, 1, np.nan])
-    assert len(the_run(tmp_path).warnings) == 2
+    assert len(the_run(tmp_path).warnings) == 3
 
 
 def test_events_without_types_are_one_condition(tmp_path):

@@ -286,6 +286,9 @@ def test_all_that_is_wrong_with_a_run_is_told_at_once(tmp_path):
     put(tmp_path / "task-a_events.tsv", "onset\tduration\nsoon\t1\n")
     told = " ".join(problem.text for problem in found(tmp_path).problems)
     assert all(cause in told for cause in ("--tr", "'soon'", "in T1w space", "39 rows"))
-    write_tsv(tmp_path / "b/sub-01/func/sub-01_task-a_timeseries.tsv", np.eye(9) + 0.5)
+    write_tsv(
+        tmp_path / "b/sub-01/func/sub-01_task-a_timeseries.tsv",
+        bold_data(9)[:, :, 0].reshape(-1, 9)[:9],
+    )
     told = " ".join(problem.text for problem in found(tmp_path / "b").problems)
     assert "--tr" in told and "--series-layout" in told

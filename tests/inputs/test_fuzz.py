@@ -10,7 +10,7 @@ from bids_dfc.io.atlases.labels import read_labels
 from bids_dfc.io.condition_masks import read_condition_masks
 from bids_dfc.io.confounds.columns import read_confounds
 from bids_dfc.io.events import read_events
-from bids_dfc.io.runs import Run
+from bids_dfc.io.runs import EventFile, Run
 from bids_dfc.io.series.naming import name_regions
 from bids_dfc.io.tables import read_matrix, read_participants
 from bids_dfc.io.tables.phenotypes import read_column
@@ -61,7 +61,7 @@ def mutations(text, pieces, count=N_DRAWS):
 
 
 def events(path):
-    run = Run(path.parent, {}, "series", {"": path}, Clock(40, 2.0), events=path)
+    run = Run(path.parent, {}, "series", {"": path}, Clock(40, 2.0), events=(EventFile(path),))
     return read_events(run, build_settings({}).conditions)
 
 

@@ -291,7 +291,8 @@ def test_giga_strategies_keep_their_dots_and_plus_signs(tmp_path):
     func = describe(tmp_path, "giga_connectome") / "sub-01/func"
     for n, name in enumerate(names):
         write_tsv(func / f"sub-01_task-a_seg-MIST7_desc-{name}_timeseries.tsv", FRAME)
-        put(func / f"sub-01_task-a_desc-{name}_timeseries.json", {"SamplingFrequency": 1 / (n + 1)})
+        sidecar = {"SamplingFrequency": 1 / (n + 1), "NumberOfVolumesDiscardedByMotionScrubbing": 0}
+        put(func / f"sub-01_task-a_desc-{name}_timeseries.json", sidecar)
     for n, name in each(enumerate(names)):
         run = the_run(tmp_path, **only_these(tmp_path, desc=name))
         assert (run.history.denoising, run.clock.tr_s) == (name, n + 1)

@@ -10,8 +10,8 @@ import numpy as np
 from bids_dfc.errors import DataError
 from bids_dfc.io.access import is_there
 from bids_dfc.io.atlases.kinds import LabelImage, Masks, Spheres, SurfaceLabels, centroids_mm
+from bids_dfc.io.atlases.label_files import NAME_COLUMNS
 from bids_dfc.io.atlases.labels import (
-    NAME_COLUMNS,
     network_in_name,
     read_labels,
     read_networks,

@@ -5,42 +5,34 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 
 from bids_dfc.errors import DataError
-from bids_dfc.io.access import first_bytes
+from bids_dfc.io.atlases.label_files import INDEX_COLUMNS, NAME_COLUMNS, read_label_table
 from bids_dfc.io.caching import cached_by_file
 from bids_dfc.io.conditions import spelling_doubts
 from bids_dfc.io.limits import check_regions
 from bids_dfc.io.regions import Regions
-from bids_dfc.io.tables.cells import Cells, read_cells
-from bids_dfc.io.tables.table import Table, fold, some, table_of
+from bids_dfc.io.tables.numbers import is_number
+from bids_dfc.io.tables.table import Table, fold, some
 
-INDEX_COLUMNS = ("index", "id", "number", "value", "node", "roi_label", "label_id", "roi_id")
-NAME_COLUMNS = (
-    "name",
-    "label",
-    "region",
-    "roi_name",
-    "region_name",
-    "label_name",
-    "roi",
-    "difumo_names",
-)
 _NETWORK_COLUMNS = ("network", "network_label", "network_name", "net_name", "yeo_networks7")
 _BACKGROUND = ("background", "unknown", "none", "???", "clearlabel", "unlabeled", "unlabelled", "")
 
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """``indices`` is None for a table that lists the regions in order, without numbers."""
+    """``indices`` is None for a table that lists the regions in order, without numbers.
+
+    ``keys`` are its ids, where those are words.
+    """
 
     path: Path
     regions: Regions
     indices: tuple[int, ...] | None
     warnings: tuple[str, ...] = ()
+    keys: tuple[str, ...] = ()
 
     def rows_for(self, present: Sequence[int], image: Path) -> tuple[list[int], list[int]]:
         """Every label's index, ascending, with its row. ``present`` are those in the image."""
@@ -67,16 +59,17 @@ class Labels:
 
 @cached_by_file(16)
 def read_labels(path: Path) -> Labels:
-    """A table with a header, a colour table (``index name ...``) or a bare list of names."""
-    table = _table(_xml_cells(path) if path.suffix == ".xml" else read_cells(path))
-    index_column = table.first_of(*INDEX_COLUMNS)
+    table = read_label_table(path)
+    id_columns = [column for column in INDEX_COLUMNS if table.has(column)]
+    key_column = next((column for column in id_columns if _holds_words(table, column)), None)
+    index_column = next((column for column in id_columns if column != key_column), None)
     name_columns = [column for column in NAME_COLUMNS if table.has(column)]
     worded = [column for column in name_columns if not table.is_numeric(column)]
     if index_column is None and len(name_columns) > 1:
         index_column = next(
             (c for c in (*name_columns[1:], name_columns[0]) if c not in worded), None
         )
-    name_column = next(iter(worded or name_columns), index_column)
+    name_column = next(iter(worded or name_columns), key_column or index_column)
     if name_column is None:
         remedy = f"Name the columns index and name. They are now: {some(table.columns, 12)}."
         raise DataError("This table has no column of region names.", remedy, path)
@@ -97,7 +90,14 @@ def read_labels(path: Path) -> Labels:
         read_coordinates(table)[rows],
     )
     warnings = (*table.warnings, *warnings, *spelling_doubts(regions.networks, "networks"))
-    return Labels(path, regions, tuple(numbers) if indices else None, warnings)
+    ids = table.text(key_column) if key_column else []
+    keys = tuple(ids[row] or "" for row in rows) if ids else ()
+    return Labels(path, regions, tuple(numbers) if indices else None, warnings, keys)
+
+
+def _holds_words(table: Table, column: str) -> bool:
+    """Throughout: one word among numbers is a slip."""
+    return len(table) > 0 and all(cell and not is_number(cell) for cell in table.text(column))
 
 
 def unique_names(
@@ -135,29 +135,6 @@ def network_in_name(name: str) -> str:
     return match[1] if match else ""
 
 
-def _table(cells: Cells) -> Table:
-    known = {fold(name) for name in (*INDEX_COLUMNS, *NAME_COLUMNS)}
-    headed = any(
-        known.intersection(map(fold, row)) and not row[0].isdecimal() for row in cells.rows[:20]
-    )
-    if headed:
-        return table_of(cells, (*INDEX_COLUMNS, *NAME_COLUMNS, "network", "x", "y", "z"))
-    if all(row[0].isdecimal() and len(row) > 1 for row in cells.rows):
-        rows = [_index_and_name(row, cells.separator) for row in cells.rows]
-        return Table(cells.path, rows, cells.lines, cells.separator, columns=("index", "name"))
-    if cells.separator == " " or all(len(row) == 1 for row in cells.rows):
-        rows = [[" ".join(row)] for row in cells.rows]
-        return Table(cells.path, rows, cells.lines, cells.separator, columns=("name",))
-    return table_of(cells)
-
-
-def _index_and_name(row: list[str], separator: str) -> list[str]:
-    words = row[1:2]
-    if separator == " ":  # the name ends where the colours begin
-        words = [row[1], *(word for word in row[2:] if not word.replace(".", "").isdecimal())]
-    return [row[0], " ".join(words)]
-
-
 def _indices(table: Table, column: str) -> list[int]:
     seen: dict[int, int] = {}
     for value, line in zip(table.numbers(column), table.lines, strict=True):
@@ -168,17 +145,3 @@ def _indices(table: Table, column: str) -> list[int]:
             cause = f"Lines {seen[int(value)]} and {line} both have the {column} {value:g}."
             raise DataError(cause, "Keep one row for each region.", table.path)
     return list(seen)
-
-
-def _xml_cells(path: Path) -> Cells:
-    """SPM's atlas format, in which AAL is published."""
-    first_bytes(path)
-    try:
-        found = list(ElementTree.parse(path).iter("label"))
-    except ElementTree.ParseError as error:
-        raise DataError(f"This is not valid XML: {error}.", "Download it again.", path) from None
-    rows = [[(label.findtext(tag) or "").strip() for tag in ("index", "name")] for label in found]
-    if not (rows and all(map(all, rows))):
-        remedy = "Give a table with the columns index and name."
-        raise DataError("This is not an SPM list of labels.", remedy, path)
-    return Cells(path, [["index", "name"], *rows], list(range(len(rows) + 1)), "\t")

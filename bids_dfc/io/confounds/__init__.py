@@ -9,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from bids_dfc.errors import DataError
-from bids_dfc.io.confounds.columns import MOTION, Confounds, read_confounds
+from bids_dfc.io.confounds.bare import DISPLACEMENT, MOTION
+from bids_dfc.io.confounds.columns import Confounds, read_confounds
 from bids_dfc.io.confounds.strategies import STRATEGIES, TISSUES, compcor_columns
 from bids_dfc.io.runs import Run
 from bids_dfc.settings import Settings
@@ -75,12 +76,12 @@ def _check_request(run: Run, cleaning: Cleaning) -> list[str]:
     if run.confounds is None and (regresses or cleaning.fd_threshold or expected):
         raise DataError(
             "No confounds file matches this run.",
-            "Put its _desc-confounds_timeseries.tsv beside it, or use --denoise none without "
-            "--confounds and --fd-threshold.",
+            "Put its _desc-confounds_timeseries.tsv beside it, name its motion parameters with "
+            "--confounds-pattern, or use --denoise none without --confounds and --fd-threshold.",
             run.path,
         )
     # Confounds that were computed anew after ICA-AROMA may be regressed out.
-    return [f"{cause} Unless the confounds were computed from them: {remedy}"] * is_second
+    return [f"{cause} Unless the confounds were computed from them: {remedy}"] if is_second else []
 
 
 @lru_cache(maxsize=8)
@@ -90,7 +91,12 @@ def _prepare(run: Run, cleaning: Cleaning, dummy_scans: int | str) -> Preparatio
     columns = _regressors(confounds, strategy, cleaning, clock, warnings) if confounds else {}
     censored = censoring(run, cleaning, dummy_scans)
     band = Filter(
-        clock.tr_s, cleaning.high_pass, cleaning.low_pass, cleaning.wavelet_levels, cleaning.wavelet
+        clock.tr_s,
+        cleaning.high_pass,
+        cleaning.low_pass,
+        cleaning.wavelet_levels,
+        cleaning.wavelet,
+        run.history.band_hz,
     )
     matrix = np.array(list(columns.values())).reshape(-1, clock.n_volumes).T
     cleaner = Cleaner(censored.kept, censored.n_dummies, matrix, band)
@@ -111,7 +117,9 @@ def _read(run: Run) -> Confounds | None:
     if confounds is not None and len(confounds) != (n_volumes := run.clock.n_volumes):
         raise DataError(
             f"These confounds have {len(confounds)} rows and the run {n_volumes} volumes.",
-            "If volumes were cut from the data, cut the same rows here.",
+            "If leading volumes were cut from the data, cut the same rows here. If volumes were "
+            "scrubbed, add an _outliers.tsv with a 0 or 1 for each row, so that no window spans a "
+            "cut.",
             run.confounds,
         )
     return confounds
@@ -121,10 +129,12 @@ def censoring(run: Run, cleaning: Cleaning, dummy_scans: int | str) -> Censoring
     """The part of :func:`prepare` that extraction depends on."""
     confounds, clock, fd_threshold = _read(run), run.clock, cleaning.fd_threshold
     warnings: list[str] = []
-    displacement, n_dummies = np.full(clock.n_volumes, np.nan), 0
+    displacement, n_dummies = np.full(clock.n_volumes, np.nan), run.history.n_dummies
     if confounds is not None:
         displacement = _displacement(confounds, bool(fd_threshold), warnings)
-        n_dummies = confounds.n_dummies() if dummy_scans == "auto" else 0
+        warnings += confounds.table.warnings
+        if dummy_scans == "auto":
+            n_dummies = max(n_dummies, confounds.n_dummies())
     n_dummies = dummy_scans if isinstance(dummy_scans, int) else n_dummies
     kept = np.arange(clock.n_volumes) >= n_dummies
     kept[list(run.history.censored)] = False
@@ -146,8 +156,8 @@ def _strategy(asked: str, confounds: Confounds | None, run: Run) -> tuple[str, l
     if confounds is not None and any(map(confounds.has, MOTION)):
         return "simple" if any(map(confounds.has, TISSUES)) else "motion", []
     return "none", [
-        "No motion confounds were found, so no denoising strategy was applied. If these data "
-        "are clean already, say so with --denoise none."
+        "No motion confounds were found, so no denoising strategy was applied. Name them with "
+        "--confounds-pattern; or if these data are clean already, say so with --denoise none."
     ]
 
 
@@ -172,8 +182,10 @@ def _chosen(confounds: Confounds, cleaning: Cleaning) -> dict[str, np.ndarray]:
     """The columns of ``--confounds``."""
     names = []
     for pattern in cleaning.confounds:
-        is_name = confounds.has(pattern) or not _is_pattern(pattern)
-        names += fnmatch.filter(confounds.table.columns, pattern) or [pattern] * is_name
+        if matching := fnmatch.filter(confounds.table.columns, pattern):
+            names += matching
+        elif confounds.has(pattern) or not _is_pattern(pattern):
+            names.append(pattern)
     return {name: confounds.column(name) for name in names}
 
 
@@ -190,13 +202,12 @@ def _spike(column: np.ndarray) -> np.ndarray:
 def _displacement(confounds: Confounds, is_needed: bool, warnings: list[str]) -> np.ndarray:
     try:
         displacement = confounds.displacement_mm()
-    except DataError:
+    except DataError as error:
         if is_needed:
             raise
+        is_about_motion = "confounds" not in confounds.table.path.name
+        if is_about_motion or confounds.has(DISPLACEMENT) or confounds.has(*MOTION):
+            warnings.append(f"Head motion is unknown, and goes unchecked. {error.cause}")
         return np.full(len(confounds), np.nan)
-    if confounds.rotates_in_degrees():
-        warnings.append(
-            "The rotations span over 0.35 radians (20 degrees). If they are in degrees, convert "
-            "them: framewise displacement is computed from radians."
-        )
+    warnings += confounds.displacement_doubts()
     return displacement

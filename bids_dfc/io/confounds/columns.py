@@ -8,15 +8,29 @@ from pathlib import Path
 import numpy as np
 
 from bids_dfc.errors import DataError
+from bids_dfc.io.caching import cached_by_file
+from bids_dfc.io.confounds.bare import DISPLACEMENT, MOTION, is_bare, name_columns, typical_steps
 from bids_dfc.io.tables.cells import read_cells
-from bids_dfc.io.tables.table import Table, fold, read_table
+from bids_dfc.io.tables.table import Table, fold, table_of
 
-MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 HEAD_RADIUS_MM = 50.0
-_OLD_NAMES = {"trans_x": "X", "trans_y": "Y", "trans_z": "Z", "dvars": "non-stdDVARS"}
+_OTHER_NAMES = {
+    "trans_x": "X",
+    "trans_y": "Y",
+    "trans_z": "Z",
+    "dvars": "non-stdDVARS",
+    DISPLACEMENT: "Framewise displacement power",  # C-PAC
+}
 _DIFFERENCES = re.compile("derivative|dvars|displacement|rmsd")
-_DISPLACEMENT = "framewise_displacement"
-_FILTERED = f"{_DISPLACEMENT}_filtered"
+_FILTERED = f"{DISPLACEMENT}_filtered"
+_MOST_RADIANS = 0.35
+_UNLIKE_A_HEAD = 8
+"""On a sphere of 50 mm, heads turn about as far as they shift. Degrees make that 57 times more."""
+_WHAT_IS_EXPECTED = "columns named trans_ are read as mm, and those named rot_ as radians."
+_NO_DISPLACEMENT = (
+    "The framewise displacement is negative, or only 0 and 1, so it is something else. Flags of "
+    "censored volumes belong in an _outliers.tsv."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +61,7 @@ class Confounds:
             values = self.table.numbers(self._written(name))
         if _DIFFERENCES.search(fold(name)) and len(values) > 1 and np.isnan(values[0]):
             values[0] = (
-                0 if fold(name) in map(fold, (_DISPLACEMENT, _FILTERED)) else values[1]
+                0 if fold(name) in map(fold, (DISPLACEMENT, _FILTERED)) else values[1]
             )  # as nilearn does
         if len(gaps := np.flatnonzero(np.isnan(values))):
             is_empty = len(gaps) >= len(values) - 1
@@ -63,17 +77,41 @@ class Confounds:
         """Power's framewise displacement, from the motion columns if the table has none."""
         if self.has(_FILTERED):  # without the breathing that fast scans take for motion
             return self.column(_FILTERED)
-        if self.has(_DISPLACEMENT) or not self.has(*MOTION):
-            return self.column(_DISPLACEMENT)
-        motion = np.column_stack([self.column(name) for name in MOTION])
+        if self.has(DISPLACEMENT) or not self.has(*MOTION):
+            return self.column(DISPLACEMENT)
+        motion = self._motion()
         steps = np.abs(np.diff(motion, axis=0, prepend=motion[:1]))
-        turns = np.radians(steps[:, 3:]) if self.in_degrees else steps[:, 3:]
-        return steps[:, :3].sum(axis=1) + HEAD_RADIUS_MM * turns.sum(axis=1)
+        return steps[:, :3].sum(axis=1) + HEAD_RADIUS_MM * steps[:, 3:].sum(axis=1)
 
-    def rotates_in_degrees(self) -> bool:
-        """Whether displacement is computed from rotations that no head makes in radians."""
-        computed = not (self.in_degrees or self.has(_DISPLACEMENT)) and self.has(*MOTION)
-        return computed and any(np.ptp(self.column(name)) > 0.35 for name in MOTION[3:])
+    def displacement_doubts(self) -> list[str]:
+        """Where the values behind the displacement contradict what they are said to be."""
+        if self.has(_FILTERED) or self.has(DISPLACEMENT):
+            displacement = self.displacement_mm()
+            are_flags = len(self.table.columns) == 1 and set(displacement) == {0, 1}
+            return [_NO_DISPLACEMENT] if are_flags or (displacement < 0).any() else []
+        motion = self._motion()
+        shift_mm, turn = typical_steps(motion)
+        arc_mm = HEAD_RADIUS_MM * turn
+        is_too_large = np.ptp(motion[:, 3:], axis=0).max() > _MOST_RADIANS
+        if is_too_large or arc_mm > _UNLIKE_A_HEAD * shift_mm > 0:
+            return [
+                "The rotations are too large for a head, so framewise displacement is too. They "
+                "may be in degrees, or stand where the translations should, as FSL writes them: "
+                f"{_WHAT_IS_EXPECTED}"
+            ]
+        if shift_mm > 3 * _UNLIKE_A_HEAD * arc_mm > 0:
+            return [
+                "The rotations are too small beside the translations, so framewise displacement "
+                f"may be wrong. Check their units and order: {_WHAT_IS_EXPECTED}"
+            ]
+        return []
+
+    def _motion(self) -> np.ndarray:
+        """Volumes x 6, in mm and radians."""
+        motion = np.column_stack([self.column(name) for name in MOTION])
+        if self.in_degrees:
+            motion[:, 3:] = np.radians(motion[:, 3:])
+        return motion
 
     def n_dummies(self) -> int:
         """Up to the last volume that fMRIPrep found not to be in a steady state."""
@@ -82,11 +120,13 @@ class Confounds:
 
     def _written(self, name: str) -> str:
         with_unit = (f"{name}_mm", f"{name}_degrees") if self.in_degrees else ()
-        return self.table.first_of(name, _OLD_NAMES.get(name, name), *with_unit) or name
+        return self.table.first_of(name, _OTHER_NAMES.get(name, name), *with_unit) or name
 
 
+@cached_by_file(8)
 def read_confounds(path: Path, in_degrees: bool = False) -> Confounds:
-    """A ``.1D`` file is a bare column of displacements."""
-    if path.suffix == ".1D":
-        return Confounds(Table(**vars(read_cells(path).squared()), columns=(_DISPLACEMENT,)))
-    return Confounds(read_table(path, (*MOTION, "csf", _DISPLACEMENT)), in_degrees)
+    """``in_degrees`` is about a table with a header: one without has its program's units."""
+    cells = read_cells(path)
+    if is_bare(cells):
+        return Confounds(*name_columns(cells))
+    return Confounds(table_of(cells, (*MOTION, "csf", DISPLACEMENT)), in_degrees)

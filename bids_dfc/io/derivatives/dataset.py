@@ -1,9 +1,11 @@
 """The top of the output folder: its description, and settings for users to read."""
 
 import json
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from bids_dfc.errors import UsageError
 from bids_dfc.io.derivatives.files import json_text, remove_partials, write_text, writing_in
@@ -48,13 +50,21 @@ def refuse_changes(changes: Mapping[str, tuple[Any, Any]], output_dir: Path) -> 
         )
 
 
-def open_dataset(output_dir: Path, endings: Iterable[str] = (), is_lean: bool = False) -> None:
-    """Create the folder with its description. The validator is to ignore files with ``endings``."""
+def open_dataset(
+    output_dir: Path,
+    endings: Iterable[str] = (),
+    is_lean: bool = False,
+    sources: Mapping[str, Path] | None = None,
+) -> None:
+    """Create the folder with its description. The validator is to ignore files with ``endings``.
+
+    ``sources`` are the datasets that the sidecars' BIDS URIs name.
+    """
     logs = output_dir / "logs"
     with writing_in(output_dir), writing_in(logs), locked(logs / ".lock"):
         for name in ("dataset_description.json", ".bidsignore"):
             remove_partials(output_dir, name)
-        _describe(output_dir / "dataset_description.json", is_lean)
+        _describe(output_dir / "dataset_description.json", is_lean, sources or {})
         _ignore(output_dir, [f"*_{ending.partition('.')[0]}.*" for ending in endings])
 
 
@@ -68,7 +78,7 @@ def save_config(output_dir: Path, filename: str, values: Mapping[str, Any]) -> N
     write_text(output_dir / "logs" / filename, "".join(lines))
 
 
-def _describe(path: Path, is_lean: bool) -> None:
+def _describe(path: Path, is_lean: bool, sources: Mapping[str, Path]) -> None:
     description: dict[str, Any] = {
         "Name": "Dynamic functional connectivity",
         "BIDSVersion": "1.10.0",
@@ -84,8 +94,20 @@ def _describe(path: Path, is_lean: bool) -> None:
     ]
     for entry in behind:
         entry["FormatVersion"] = LEAN_FORMAT
-    if behind or not path.is_file():
+    linked = description.get("DatasetLinks", {})
+    links = linked | {name: _link(folder, path.parent) for name, folder in sources.items()}
+    if links:
+        description["DatasetLinks"] = links
+    if behind or links != linked or not path.is_file():
         write_text(path, json_text(description))
+
+
+def _link(folder: Path, output_dir: Path) -> str:
+    """Relative, so that it holds when the study moves."""
+    try:
+        return quote(Path(os.path.relpath(folder.resolve(), output_dir.resolve())).as_posix())
+    except ValueError:  # on another drive
+        return folder.resolve().as_uri()
 
 
 def _ignore(output_dir: Path, ignored: list[str]) -> None:

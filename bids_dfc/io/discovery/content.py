@@ -15,7 +15,7 @@ from bids_dfc.io.discovery.timing import Metadata, own_metadata
 from bids_dfc.io.readers.series import SeriesReader
 from bids_dfc.io.runs import Content, SeriesLayout
 from bids_dfc.io.series.layout import Hints, settle_layout
-from bids_dfc.io.series.naming import find_labels
+from bids_dfc.io.series.naming import find_labels, without_gaps
 from bids_dfc.io.tables.table import some
 from bids_dfc.settings import Settings
 
@@ -46,8 +46,8 @@ def read_series_content(
         reader = file.reader
         assert isinstance(reader, SeriesReader)
         read = partial(reader.block, file.path, settings.regions.series_variable)
-        hints = _hints(replace(known, layout=reader.layout or known.layout), file, metadata, labels)
-        layouts[label], doubts = settle_layout(file.path, read, hints)
+        layout, doubts = settle_layout(file.path, read, _hints(known, file, metadata, labels))
+        layouts[label] = without_gaps(layout)
         signals = layouts[label].signals()[slice(*file.span)]
         if n_volumes not in (0, len(signals)):
             cause = f"This has {len(signals)} volumes, and the run's other time series {n_volumes}."

@@ -9,9 +9,12 @@ from typing import Any
 from bids_dfc.errors import DataError, NothingFoundError
 from bids_dfc.io.access import UnfetchedError, is_there
 from bids_dfc.io.discovery import strays
+from bids_dfc.io.discovery.hcp_folders import HCP, HcpListing
 from bids_dfc.io.discovery.listing import File, Listing
 from bids_dfc.io.discovery.pattern import PatternListing
 from bids_dfc.io.tables import read_json
+
+Version = tuple[int, ...]
 
 _NESTED = ("fmriprep", "xcp_d")
 _RAW_INSIDE = ("sourcedata/raw", "sourcedata/bids", "sourcedata")
@@ -23,7 +26,7 @@ class Dataset:
 
     root: Path
     pipeline: str
-    version: tuple[int, ...] | None
+    version: Version | None
     raw_dir: Path | None
     raw_around: Path | None
     listing: Listing
@@ -40,7 +43,12 @@ class Dataset:
 
 def open_dataset(given: Path, raw_dir: Path | None, pattern: str | None = None) -> Dataset:
     listing = PatternListing(given, pattern) if pattern else Listing()
-    root = given if pattern else _data_root(given, listing)
+    try:
+        root = given if pattern else _data_root(given, listing)
+    except strays.NoRunsError:
+        if not any((listing := HcpListing(given)).subjects(given)):
+            raise
+        return Dataset(given, HCP, None, raw_dir, None, listing)
     description = _description(root)
     pipeline, version = _pipeline(description)
     raw = None if raw_dir else _raw_around(root, description, listing)
@@ -115,14 +123,19 @@ def _is_derivative(description: dict[str, Any]) -> bool:
     return description.get("DatasetType") == "derivative" or "PipelineDescription" in description
 
 
-def _pipeline(description: dict[str, Any]) -> tuple[str, tuple[int, ...] | None]:
+def _pipeline(description: dict[str, Any]) -> tuple[str, Version | None]:
     made_by = description.get("GeneratedBy") or description.get("PipelineDescription")
     made_by = next(iter(made_by), None) if isinstance(made_by, list) else made_by
     if not isinstance(made_by, dict):
         return "", None
-    version = re.search(r"\d+(\.\d+)+", str(made_by.get("Version")))
-    numbers = tuple(map(int, version[0].split("."))) if version else None
-    return str(made_by.get("Name", "")).lower(), numbers
+    return str(made_by.get("Name", "")).lower(), parse_version(made_by.get("Version"))
+
+
+def parse_version(stated: object) -> Version | None:
+    """None also for 0+unknown and 0.0, which a build without its tags calls itself."""
+    dotted = re.search(r"\d+(\.\d+)+", str(stated))
+    numbers = tuple(map(int, dotted[0].split("."))) if dotted else ()
+    return numbers if any(numbers) else None
 
 
 def _raw_around(root: Path, description: dict[str, Any], listing: Listing) -> Path | None:

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import product
-from pathlib import Path
 
 import numpy as np
 
@@ -12,7 +10,7 @@ from bids_dfc.errors import DataError
 from bids_dfc.io.access import check_fetched, is_there
 from bids_dfc.io.confounds import check_confounds
 from bids_dfc.io.confounds.columns import read_confounds
-from bids_dfc.io.discovery import timing
+from bids_dfc.io.discovery import companions, timing
 from bids_dfc.io.discovery.content import read_series_content
 from bids_dfc.io.discovery.dataset import Dataset
 from bids_dfc.io.discovery.listing import File
@@ -20,8 +18,8 @@ from bids_dfc.io.events import check_table
 from bids_dfc.io.images.header import read_header
 from bids_dfc.io.images.spaces import SOME_MNI
 from bids_dfc.io.pipelines import Earlier, Source, read_earlier
-from bids_dfc.io.readers.dense import ImageReader
-from bids_dfc.io.runs import Content, Run
+from bids_dfc.io.runs import Content, EventFile, Run
+from bids_dfc.io.series.formats import BY_ROW
 from bids_dfc.io.series.layout import Hints
 from bids_dfc.settings import Settings
 from bids_dfc.settings.patterns import ENTITIES
@@ -51,22 +49,36 @@ def describe_run(
         except DataError as error:
             errors.append(error)
 
-    own, raw = timing.own_metadata(dataset, data), timing.raw_metadata(dataset, data)
-    events, tr_s, warnings = None, _ANY_TR_S, list[str]()
+    metadata, selection = timing.own_metadata(dataset, data), settings.selection
+    earlier = read_earlier(Source(dataset, data, metadata, settings))
+    lost = companions.recover_entities(dataset, data, earlier.lost_entities)
+    raw = timing.raw_metadata(dataset, data, lost)
+    events: tuple[EventFile, ...] = ()
+    tr_s, warnings = _ANY_TR_S, list[str]()
     with checked():
-        events = _events(dataset, data)
-    earlier = read_earlier(Source(dataset, data, own, events is not None, settings))
+        events = _events(dataset, data, earlier, lost, selection.events_pattern)
     with checked():
-        tr_s, warnings = timing.repetition_time(data, own, raw, settings.timing.tr)
+        if pattern := selection.confounds_pattern:
+            earlier = replace(
+                earlier, confounds=companions.patterned_confounds(dataset, data, pattern)
+            )
+    with checked():
+        tr_s, warnings = timing.repetition_time(data, metadata, raw, settings.timing.tr)
+    if selection.events_pattern and not events:
+        warnings.append(
+            f"--events-pattern {selection.events_pattern} matches no file for this run."
+        )
     start_s = settings.timing.start_time
     if start_s is None:
-        start_s = (own.number("StartTime") or 0.0) + (earlier.n_dropped or 0) * tr_s
-        doubt = earlier.start_doubt * (earlier.n_dropped is not None)
-        warnings += timing.start_time_doubts(own, doubt)
-    mask = _brain_mask(dataset, data) if data.reader.has_voxels else None
+        start_s = (metadata.number("StartTime") or 0.0) + (earlier.n_dropped or 0) * tr_s
+        doubt = earlier.start_doubt if events and earlier.n_dropped is not None else ""
+        warnings += timing.start_time_doubts(metadata, doubt)
+    mask = None
+    if data.reader.has_voxels:
+        mask = earlier.mask or companions.brain_mask(dataset, data)
     described = [earlier.confounds.with_suffix(".json")] if earlier.confounds else []
-    companions = [*filter(None, [earlier.outliers]), *earlier.files, *filter(is_there, described)]
-    for path in filter(None, (earlier.confounds, events, mask, *companions)):
+    others = [*filter(None, [earlier.outliers]), *earlier.files, *filter(is_there, described)]
+    for path in filter(None, (earlier.confounds, *(file.path for file in events), mask, *others)):
         with checked():
             check_fetched(path)
     run = None
@@ -93,8 +105,8 @@ def describe_run(
             _space(data, earlier),
             earlier.confounds,
             events,
-            tuple(dict.fromkeys((*own.paths, *raw.paths, *content.files, *companions))),
-            tuple(dict.fromkeys((*warnings, *content.warnings, *earlier.warnings))),
+            tuple(dict.fromkeys((*metadata.paths, *raw.paths, *content.files, *others))),
+            tuple(dict.fromkeys((*warnings, *content.warnings, *earlier.doubts()))),
             mask,
             history,
             content.layouts,
@@ -104,6 +116,7 @@ def describe_run(
             data.span,
             {name: data.entities[key] for name, key in ENTITIES.items() if key in data.entities}
             | data.spelled,
+            selection.events_pattern,
         )
     if run and not errors:
         return run
@@ -127,7 +140,7 @@ def _content(
     lengths = earlier.possible_lengths() or (
         (len(read_confounds(earlier.confounds)),) if earlier.confounds else ()
     )
-    layout = "volumes-by-regions" if earlier.rows_are_volumes else settings.regions.series_layout
+    layout = BY_ROW if earlier.rows_are_volumes else settings.regions.series_layout
     known = Hints(layout, lengths)
     return read_series_content(dataset, rendering, known, earlier.labels, settings)
 
@@ -138,30 +151,9 @@ def _space(data: File, earlier: Earlier) -> str | None:
     return earlier.space or (SOME_MNI if read_header(data.path).says_mni else None)
 
 
-def _events(dataset: Dataset, data: File) -> Path | None:
-    for extension, root in product((".tsv", ".csv"), dataset.event_roots):
-        own = data.path.parent if root == dataset.root else None
-        found = dataset.listing.inherited(root, data.run_entities, "events", extension, last=own)
-        if not found:
-            continue
-        best = found[-1]
-        for other in found[:-1]:
-            if other.path.parent == best.path.parent and not (
-                other.comparable.items() < best.comparable.items()
-            ):
-                cause = f"Both {other.path.name} and {best.path.name} apply to this run."
-                raise DataError(cause, "Remove one, or name the run in full.", data.path)
-        return best.path
-    return None
-
-
-def _brain_mask(dataset: Dataset, data: File) -> Path | None:
-    entities = {key: value for key, value in data.entities.items() if key != "variant"}
-    for suffix in ("mask", "bold_brainmask"):
-        found = dataset.listing.inherited(
-            dataset.root, entities | {"desc": "brain"}, suffix, *ImageReader.extensions
-        )
-        for file in reversed(found):
-            if file.space == data.space and is_there(file.path):
-                return file.path
-    return None
+def _events(
+    dataset: Dataset, data: File, earlier: Earlier, lost: dict[str, str], pattern: str | None
+) -> tuple[EventFile, ...]:
+    if pattern:
+        return companions.patterned_events(dataset, data, pattern)
+    return companions.bids_events(dataset, data, lost) or earlier.events

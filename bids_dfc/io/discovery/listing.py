@@ -78,11 +78,12 @@ class File:
         """Whether it holds a subject's BOLD data, in a format that has a reader."""
         if "sub" not in self.entities or self.entities.get("part", "mag") != "mag":
             return False
-        return bool((reader := reader_of(self.name.extension)) and reader.takes(self.name))
+        reader = reader_of(self.name.extension, self.path.name)
+        return bool(reader and reader.takes(self.name))
 
     @property
     def reader(self) -> Reader:
-        reader = reader_of(self.name.extension)
+        reader = reader_of(self.name.extension, self.path.name)
         assert reader, "only a file of data has a reader"
         return reader
 

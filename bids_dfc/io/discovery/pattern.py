@@ -4,7 +4,7 @@ import difflib
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from bids_dfc.errors import Caution, DataError, Message, Problem, UsageError
@@ -12,32 +12,37 @@ from bids_dfc.io.access import is_unfetched, unfetched
 from bids_dfc.io.discovery.listing import RENDERING, File, Listing, data_stem, may_be_folder
 from bids_dfc.io.names import RUN_ENTITIES, Name, parse_name, plain_label
 from bids_dfc.io.readers import data_extension, data_extensions, reader_of
-from bids_dfc.settings.patterns import ENTITIES, WILDCARD, input_pattern
+from bids_dfc.settings.patterns import ENTITIES, WILDCARD
 
 DEFAULT_TASK = "rest"
 _COMPANIONS = ("events", "confounds", "outliers")
-_ABOUT_THE_DATA = re.compile(
+ABOUT_THE_DATA = re.compile(
     rf"(^|_)({'|'.join(_COMPANIONS)})\.[ct]sv$|^(participants\.|regions\.|phenotyp)", re.IGNORECASE
 )
 _COPY_MARK = r"([a-z]|[ (-].*|_(copy|old|new))?"
 _SIGNS_TO_TELL_A_TYPO = 6
-_NO_MATCH = "--input-pattern matches nothing here, so this was passed over."
+NO_MATCH = "--input-pattern matches nothing here, so this was passed over."
 
 
 def match(pattern: str, path: str) -> dict[str, str] | None:
     """Each placeholder's text: letters and digits if that fits, else as little as can be."""
     for label in ("[A-Za-z0-9]+", "[^/]+?"):
-        pieces, seen = [], set()
-        for piece in WILDCARD.split(pattern):
-            if (name := piece[1:-1]) in ENTITIES and WILDCARD.fullmatch(piece):
-                own = "[0-9]+" if name == "run" else label
-                pieces.append(f"(?P={name})" if name in seen else f"(?P<{name}>{own})")
-                seen.add(name)
-            else:
-                pieces.append("[^/]*?" if piece == "*" else re.escape(piece))
-        if found := re.fullmatch("".join(pieces), path):
-            return found.groupdict()
+        if matched := _expression(pattern, label).fullmatch(path):
+            return matched.groupdict()
     return None
+
+
+@lru_cache(maxsize=32)
+def _expression(pattern: str, label: str) -> re.Pattern[str]:
+    pieces, seen = [], set()
+    for piece in WILDCARD.split(pattern):
+        if (name := piece[1:-1]) in ENTITIES and WILDCARD.fullmatch(piece):
+            allowed = "[0-9]+" if name == "run" else label
+            pieces.append(f"(?P={name})" if name in seen else f"(?P<{name}>{allowed})")
+            seen.add(name)
+        else:
+            pieces.append("[^/]*?" if piece == "*" else re.escape(piece))
+    return re.compile("".join(pieces))
 
 
 class PatternListing(Listing):
@@ -88,19 +93,19 @@ class PatternListing(Listing):
         varies = bool(WILDCARD.search(parts[depth - 1]))
         for name in sorted(name for name in self.names(folder) if name[0] != "."):
             path = folder / name
-            if is_last and varies and _ABOUT_THE_DATA.search(name):
+            if is_last and varies and ABOUT_THE_DATA.search(name):
                 continue
             if match(pattern, path.relative_to(self._root).as_posix()) is None:
                 part = parts[depth - 1]
                 if _nearly(part, name) if is_last else _alike(part, name, "*") and path.is_dir():
-                    self._problems.append(Caution(str(path), _NO_MATCH))
+                    self._problems.append(Caution(str(path), NO_MATCH))
             elif is_last:
                 found += [path] * (not path.is_dir())
             elif path.is_dir():
                 n_told = len(self._problems)
                 found += (below := self._matches(path, parts, depth + 1))
                 if "{" in parts[depth - 1] and not below and n_told == len(self._problems):
-                    self._problems.append(Caution(str(path), _NO_MATCH))
+                    self._problems.append(Caution(str(path), NO_MATCH))
             elif is_unfetched(path) and may_be_folder(name):
                 self._problems.append(Problem.from_exception(unfetched(path), str(path)))
         return found
@@ -121,7 +126,7 @@ class PatternListing(Listing):
         for name, text in spelled.items():
             entities[ENTITIES[name]] = plain_label(text.removeprefix(f"{ENTITIES[name]}-"))
         extension = data_extension(path.name) or ""
-        reader = reader_of(extension)
+        reader = reader_of(extension, path.name)
         suffix = "timeseries" if reader and reader.has_regions else "bold"
         if suffix == "timeseries":
             entities.pop("desc", None)  # whatever it says, the user chose this table
@@ -131,9 +136,17 @@ class PatternListing(Listing):
         """The files named after the data, or plainly where a folder holds one run."""
         folder, stem = data.path.parent, data.path.name.removesuffix(data.name.extension)
         names = {f"{stem}.json": Name(data.entities, data.name.suffix, ".json")}
+        starts = {f"{stem}_": data.run_entities}
+        if is_alone:
+            starts[""] = data.run_entities
+        if data.name.extension == ".mat":  # CONN's joins runs, which each have their own
+            for filename in self.names(folder):
+                if filename.startswith(f"{stem}_run-"):
+                    run = filename.removeprefix(f"{stem}_run-").partition("_")[0]
+                    starts[f"{stem}_run-{run}_"] = data.run_entities | {"run": run}
         for suffix in _COMPANIONS:
-            for start in (f"{stem}_", *[""] * is_alone):
-                names[f"{start}{suffix}.tsv"] = Name(data.run_entities, suffix, ".tsv")
+            for start, entities in starts.items():
+                names[f"{start}{suffix}.tsv"] = Name(entities, suffix, ".tsv")
         for filename in names.keys() & self.names(folder):
             others = [file for file in self.files(folder) if file.path.name != filename]
             self._files[folder] = [*others, File(folder / filename, names[filename])]
@@ -163,19 +176,3 @@ def _alike(pattern: str, name: str, n_signs: str, ending: str = "") -> bool:
         for piece in WILDCARD.split(pattern)
     ]
     return re.fullmatch("".join(pieces) + ending, name, re.IGNORECASE) is not None
-
-
-def propose(paths: list[str]) -> tuple[str, str] | None:
-    """The pattern that tells most of these files apart by subject, and one of its files."""
-    matches: dict[str, list[str]] = {}
-    for path in paths:
-        *folders, name = path.split("/")
-        if (extension := data_extension(name)) and not _ABOUT_THE_DATA.search(name):
-            numbered = re.match(r"\D*\d[^\W_]*", stem := name.removesuffix(extension))
-            for subject in dict.fromkeys([*folders, numbered[0] if numbered else stem]):
-                pattern = re.sub(rf"(?<![^\W_]){re.escape(subject)}(?![^\W_])", "{subject}", path)
-                matches.setdefault(pattern, []).append(path)
-    for pattern in sorted(matches, key=lambda pattern: -len(matches[pattern])):
-        with suppress(ValueError):
-            return input_pattern(pattern), matches[pattern][0]
-    return None

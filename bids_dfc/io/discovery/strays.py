@@ -3,7 +3,6 @@
 import difflib
 import itertools
 import re
-import shlex
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -11,8 +10,10 @@ from pathlib import Path
 
 from bids_dfc.errors import Caution, DataError, Message, NothingFoundError, Problem
 from bids_dfc.io.access import is_unfetched, unfetched
+from bids_dfc.io.discovery.hcp_folders import HcpListing
 from bids_dfc.io.discovery.listing import File, Listing, data_stem, may_be_folder
-from bids_dfc.io.discovery.pattern import PatternListing, propose
+from bids_dfc.io.discovery.pattern import PatternListing
+from bids_dfc.io.discovery.proposal import propose
 from bids_dfc.io.names import Name, parse_name
 from bids_dfc.io.readers import data_extension
 
@@ -31,7 +32,7 @@ _DEEPEST, _MOST_FILES = 5, 5000
 
 def in_subject(listing: Listing, subject: Path, read: Sequence[File]) -> list[tuple[File, Message]]:
     """One for each run and atlas of which nothing is ``read``, and each folder that is not here."""
-    if isinstance(listing, PatternListing):
+    if isinstance(listing, PatternListing | HcpListing):
         return []
     known = {(file.run_key, atlas) for file in read for atlas in (file.atlas, None)}
     found: dict[object, tuple[File, Message]] = {}
@@ -78,22 +79,27 @@ def minimal_output(listing: Listing, folder: Path) -> NothingFoundError | None:
     return NothingFoundError(_MINIMAL, "", minimal.path) if minimal else None
 
 
+class NoRunsError(NothingFoundError):
+    """Nothing in the folder is named as a run."""
+
+
 def nothing_found(listing: Listing, root: Path, pattern: str | None = None) -> NothingFoundError:
-    """With a pattern that would read what is there."""
-    cause, remedy = "No BOLD image or time series was found.", _WHAT_WE_READ
     if pattern:
-        cause, remedy = f"No file matches --input-pattern {pattern}.", "It begins at INPUT_DIR."
-    elif minimal := minimal_output(listing, root):
-        return minimal
-    files = list(_walk(listing, root))
-    likely = [file for file in files if _reason(file)]
-    if proposal := propose([file.path.relative_to(root).as_posix() for file in likely or files]):
-        remedy += (
-            f" For files such as {proposal[1]}, pass --input-pattern {shlex.quote(proposal[0])}."
-        )
-    elif likely:
-        remedy += f" {likely[0].path.name}: {_reason(likely[0])}"
-    return NothingFoundError(cause, remedy, root)
+        cause = f"No file matches --input-pattern {pattern}."
+        return NoRunsError(cause, "It begins at INPUT_DIR.", root)
+    no_runs = NoRunsError("No BOLD image or time series was found.", _WHAT_WE_READ, root)
+    return minimal_output(listing, root) or no_runs
+
+
+def with_proposal(error: NoRunsError, root: Path) -> NoRunsError:
+    """With a pattern that would read what is there. That opens files, so it is left until last."""
+    files = list(_walk(Listing(), root))
+    advice = propose(root, [file.path.relative_to(root).as_posix() for file in files])
+    if advice and len(files) > _MOST_FILES / 2:
+        advice += " In so large a folder, not every file may have been counted."
+    if not advice and (likely := next(filter(_reason, files), None)):
+        advice = f"{likely.path.name}: {_reason(likely)}"
+    return NoRunsError(error.cause, f"{error.remedy} {advice}".strip(), error.path)
 
 
 def _walk(listing: Listing, top: Path) -> Iterator[File]:

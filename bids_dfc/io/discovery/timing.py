@@ -1,4 +1,4 @@
-"""A run's repetition time and start time."""
+"""A run's sidecars, and its repetition time, start time and pass band."""
 
 import math
 from functools import partial
@@ -36,6 +36,13 @@ class Metadata(dict[str, Any]):
         cause = f"{key} is {str(value)[:40]!r}, which is not a number."
         raise DataError(cause, "Correct the file.", self.sources[key])
 
+    def section(self, *keys: str) -> dict[str, Any]:
+        """An object within objects; empty if there is none."""
+        inner: Any = self
+        for key in keys:
+            inner = inner.get(key) if isinstance(inner, dict) else None
+        return inner if isinstance(inner, dict) else {}
+
     def count(self, key: str) -> int | None:
         if (value := self.number(key)) and (value < 0 or not value.is_integer()):
             cause = f"{key} is {value:g}, which is not a number of volumes."
@@ -60,11 +67,11 @@ def own_metadata(dataset: Dataset, data: File) -> Metadata:
     return Metadata(list(dict.fromkeys(file.path for file in files)))
 
 
-def raw_metadata(dataset: Dataset, data: File) -> Metadata:
+def raw_metadata(dataset: Dataset, data: File, lost_entities: dict[str, str]) -> Metadata:
     if dataset.raw is None:
         return Metadata([])
     # The raw files of a combined run are its echoes, which share their timing.
-    entities = data.run_entities | {"echo": "1", "part": "mag"}
+    entities = data.run_entities | lost_entities | {"echo": "1", "part": "mag"}
     return Metadata(
         [f.path for f in dataset.listing.inherited(dataset.raw, entities, "bold", ".json")]
     )
@@ -123,6 +130,24 @@ def _header_tr(data: File) -> float:
             data.path,
         )
     return tr_s
+
+
+def stated_band(metadata: Metadata) -> tuple[float, float] | None:
+    """From ``SoftwareFilters``, as XCP-D writes them."""
+    band, high_pass, low_pass = (
+        metadata.section("SoftwareFilters", f"{kind} filter")
+        for kind in ("Bandpass", "High-pass", "Low-pass")
+    )
+    return pass_band(
+        band.get("High-pass cutoff (Hz)", high_pass.get("cutoff (Hz)")),
+        band.get("Low-pass cutoff (Hz)", low_pass.get("cutoff (Hz)")),
+    )
+
+
+def pass_band(low_hz: object, high_hz: object) -> tuple[float, float] | None:
+    """Of a sidecar's cut-offs, either of which may be absent or 0."""
+    low, high = (hz if isinstance(hz, int | float) and hz > 0 else 0 for hz in (low_hz, high_hz))
+    return (float(low), high or math.inf) if low or high else None
 
 
 def start_time_doubts(own: Metadata, pipeline_doubt: str) -> list[str]:

@@ -22,13 +22,13 @@ def check_trial_types(runs: list[Run], settings: Settings) -> list[Run]:
         if not (parts == (name,) and name in REST_NAMES)
     }
     named, seen = wanted | set(options.ignore_conditions), set()
-    for path in {run.events for run in runs if run.events and named}:
+    for files in {run.events for run in runs if run.events and named}:
         with suppress(DataError):  # told by the steps that need these events
-            seen |= set(trial_types(path, options.condition_column)) - {""}
+            seen |= set(trial_types(files, options.condition_column)) - {""}
     if seen and settings.selection.participant_label:
         # A job array runs each subject alone, and one may have made no error trial.
         tasks = {run.entities.get("task") for run in runs}
-        others = all_trial_types(runs[0].event_roots, options.condition_column, tasks)
+        others = all_trial_types(runs[0], options.condition_column, tasks)
         for types in others if named - seen else ():
             seen |= set(types) - {""}
             if named <= seen:

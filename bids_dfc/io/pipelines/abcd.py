@@ -1,15 +1,13 @@
 """ABCD-BIDS (DCAN): a task's runs, denoised and joined in one CIFTI file."""
 
-import itertools
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from bids_dfc.errors import DataError
 from bids_dfc.io.discovery.content import stored_volumes
 from bids_dfc.io.discovery.dataset import Dataset
 from bids_dfc.io.discovery.listing import File
-from bids_dfc.io.pipelines.earlier import Earlier, Source
+from bids_dfc.io.pipelines.earlier import Earlier, Source, cut_into_runs
 from bids_dfc.io.runs import History
 from bids_dfc.io.tables import read_table
 
@@ -25,15 +23,18 @@ def read(source: Source) -> Earlier | None:
     if data.name.suffix != "bold_timeseries":
         return None
     is_denoised = data.entities.get("desc") == "filtered"
-    history = History("DCANBOLDProc" * is_denoised, rotates_in_degrees=True, may_zero_volumes=False)
+    history = History(
+        "DCANBOLDProc" if is_denoised else "", rotates_in_degrees=True, may_zero_volumes=False
+    )
     if _is_joined(data):
         _run_lengths(source.dataset, data)  # to tell why it was not split
     motion, run = _motion_files(source.dataset, data), data.comparable.get("run")
+    is_uncensored = is_denoised and not source.settings.cleaning.fd_threshold
     return Earlier(
         history,
         next((path for number, path in motion.items() if str(int(number)) == run), None),
-        files=tuple(motion.values()) * is_denoised,
-        warnings=(_UNCENSORED,) * (is_denoised and not source.settings.cleaning.fd_threshold),
+        files=tuple(motion.values()) if is_denoised else (),
+        warnings=(_UNCENSORED,) if is_uncensored else (),
     )
 
 
@@ -41,12 +42,7 @@ def split(dataset: Dataset, data: File) -> list[File]:
     """Each run of a joined file, so that no window spans a join."""
     with suppress(DataError):  # told if the file is chosen
         if _is_joined(data):
-            lengths = _run_lengths(dataset, data)
-            spans = itertools.pairwise(itertools.accumulate(lengths.values(), initial=0))
-            return [
-                File(data.path, replace(data.name, entities=data.entities | {"run": run}), span)
-                for run, span in zip(lengths, spans, strict=True)
-            ]
+            return cut_into_runs(data, _run_lengths(dataset, data))
     return [data]
 
 
@@ -57,7 +53,7 @@ def _is_joined(data: File) -> bool:
 def _motion_files(dataset: Dataset, data: File) -> dict[str, Path]:
     """By run, in the order in which the runs were joined."""
     shared = {(key, value) for key, value in data.run_key if key != "run"}
-    own = [
+    candidates = [
         file
         for desc in _MOTION_BEST_FIRST
         for file in dataset.listing.files(data.path.parent)
@@ -66,7 +62,7 @@ def _motion_files(dataset: Dataset, data: File) -> dict[str, Path]:
         and file.entities.get("run", "").isdecimal()
         and set(file.run_key) == {*shared, ("run", file.comparable["run"])}
     ]
-    best = {int(file.entities["run"]): file for file in reversed(own)}
+    best = {int(file.entities["run"]): file for file in reversed(candidates)}
     return {best[number].entities["run"]: best[number].path for number in sorted(best)}
 
 

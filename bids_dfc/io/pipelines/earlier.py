@@ -1,21 +1,28 @@
 """What a pipeline's reader is given and what it tells; and what holds for any pipeline."""
 
+import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from bids_dfc.errors import DataError
-from bids_dfc.io.discovery.dataset import Dataset
+from bids_dfc.io.discovery.dataset import Dataset, Version
 from bids_dfc.io.discovery.listing import File
 from bids_dfc.io.discovery.timing import Metadata
-from bids_dfc.io.runs import History
+from bids_dfc.io.runs import EventFile, History
 from bids_dfc.io.tables import read_table
 from bids_dfc.io.tables.numbers import is_number, to_number
 from bids_dfc.settings import Settings
 
+LOST_START = (
+    "These denoised data have no StartTime. If slice timing was corrected, events are off by about "
+    "half a TR: pass --start-time with fMRIPrep's StartTime plus the seconds of the dropped dummy "
+    "scans."
+)
+"""A denoising pipeline leaves fMRIPrep's shift of the slice times out of its sidecars."""
 _DENOISED = re.compile(r"(?!un|no).*(denois|aroma|clean|resid|errts|regressed)", re.IGNORECASE)
 
 
@@ -26,20 +33,24 @@ class Source:
     dataset: Dataset
     data: File
     metadata: Metadata
-    has_events: bool
     settings: Settings
 
     def beside(self, suffix: str, extension: str = ".tsv", desc: str | None = None) -> Path | None:
         files = self.dataset.listing.beside(self.data, suffix, extension)
         return next((f.path for f in files if desc in (None, f.entities.get("desc"))), None)
 
-    def lost_start(self) -> str:
-        """A denoising pipeline leaves fMRIPrep's shift of the slice times out of its sidecars."""
-        return (
-            "These denoised data have no StartTime. If slice timing was corrected, events are "
-            "off by about half a TR: pass --start-time with fMRIPrep's StartTime plus the "
-            "seconds of the dropped dummy scans."
-        ) * self.has_events
+    def version_of(self, pipeline: str) -> Version | None:
+        """The dataset's, if this is part of its pipeline's name."""
+        return self.dataset.version if pipeline in self.dataset.pipeline else None
+
+    def not_denoised(self, by: str) -> list[str]:
+        """Time series pass through as clean, unless the options say otherwise."""
+        if not (self.data.reader.has_regions and self.settings.cleaning.denoise == "auto"):
+            return []
+        return [
+            f"{by} removed no confounds from these time series, and no denoising is applied here. "
+            "If that is meant, say so with --denoise none."
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +58,10 @@ class Earlier:
     """What was done to a run, and where its pipeline keeps what.
 
     ``n_dropped`` leading volumes are gone (None if unknown), and ``outliers`` flags the rest.
-    ``start_doubt`` is told if no start time is stated. ``space`` is that of an image whose name
-    has none. ``labels`` are patterns of an ``{atlas}``'s table, from the top of the dataset.
+    ``start_doubt`` is told if the run has events and no start time is stated. ``space`` is that of
+    an image whose name has none. ``labels`` are patterns of an ``{atlas}``'s table, from the top of
+    the dataset. The raw run's name may have ``lost_entities``. ``events`` and ``mask`` are given
+    where they are not as in BIDS.
     """
 
     history: History
@@ -61,6 +74,9 @@ class Earlier:
     labels: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
+    lost_entities: tuple[str, ...] = ()
+    events: tuple[EventFile, ...] = ()
+    mask: Path | None = None
 
     @cached_property
     def _flags(self) -> np.ndarray:
@@ -76,6 +92,15 @@ class Earlier:
                 cause, "Write 1 for a censored volume and 0 for the others.", table.path
             )
         return flags == 1
+
+    def doubts(self) -> list[str]:
+        if self.outliers is None or self._flags.mean() <= 0.5:
+            return list(self.warnings)
+        return [
+            *self.warnings,
+            "The outliers file censors most volumes. Here 1 means censored; in AFNI's censor files "
+            "it means kept.",
+        ]
 
     def possible_lengths(self) -> tuple[int, ...]:
         return (len(self._flags), int((~self._flags).sum())) if self.outliers else ()
@@ -95,6 +120,15 @@ class Earlier:
             )
         censored = np.flatnonzero(self._flags)
         return n_all, censored, nothing if n_stored == n_all else censored
+
+
+def cut_into_runs(data: File, lengths: dict[str, int]) -> list[File]:
+    """A file that joins runs of these lengths, by run label, as a file for each."""
+    spans = itertools.pairwise(itertools.accumulate(lengths.values(), initial=0))
+    return [
+        replace(data, name=replace(data.name, entities=data.entities | {"run": run}), span=span)
+        for run, span in zip(lengths, spans, strict=True)
+    ]
 
 
 def of_any_pipeline(source: Source) -> Earlier:

@@ -10,11 +10,14 @@ from bids_dfc.io.caching import cached_by_file
 from bids_dfc.io.discovery.content import stored_volumes
 from bids_dfc.io.discovery.dataset import Dataset
 from bids_dfc.io.discovery.listing import File
-from bids_dfc.io.pipelines.earlier import Earlier, Source
+from bids_dfc.io.pipelines.earlier import LOST_START, Earlier, Source
+from bids_dfc.io.pipelines.versions import Versions
 from bids_dfc.io.runs import History
 
+VERSIONS = Versions("XCP-D", (0, 6), (26, 1))
 _LABELS = (
     "sourcedata/atlases/tpl-*/tpl-*_atlas-{atlas}_*dseg.tsv",
+    "sourcedata/atlases/tpl-*/cohort-*/tpl-*_atlas-{atlas}_*dseg.tsv",
     "sourcedata/atlases/atlas-{atlas}/atlas-{atlas}_dseg.tsv",
 )
 _JOINED_OVER = ({"run"}, {"run", "dir"}, {"run", "dir", "acq"})
@@ -31,24 +34,29 @@ def read(source: Source) -> Earlier | None:
         return None
     logs = sorted((dataset.root / f"sub-{data.entities['sub']}").glob("log/*/xcp_d.toml"))
     hashes = data.entities.get("hash", "").split("+")
-    logs = [log for log in logs if _setting(log, "execution", "parameters_hash") in hashes] or logs
-    # The count of "auto" differs by run, and is recorded nowhere.
-    counts = {_setting(log, "workflow", "dummy_scans") for log in logs}
-    count = counts.pop() if len(counts) == 1 else ""
+    logs = [log for log in logs if _hash(log) in hashes] or logs
+    count = _agreed(logs, "dummy_scans")  # that of "auto" differs by run, and is recorded nowhere
     thresholds = {_setting(log, "workflow", "fd_thresh") for log in logs}
     censors = not thresholds or not thresholds <= {"0", "0.0"}
     outliers = source.beside("outliers")
-    strategy = metadata.get("NuisanceParameters") or data.entities.get("desc") or "unnamed"
+    warnings = list(VERSIONS.doubts(source.version_of("xcp")))
+    if censors and not outliers:
+        warnings.append(_NO_OUTLIERS)
+    # From 0.10 only the log names the strategy.
+    strategy = metadata.get("NuisanceParameters") or _agreed(logs, "params")
+    if strategy == "none":
+        warnings += source.not_denoised("XCP-D")
+    denoising = str(strategy or data.entities.get("desc") or "unnamed")
     return Earlier(
-        History(str(strategy), may_zero_volumes=False),
+        History("" if strategy == "none" else denoising, may_zero_volumes=False),
         source.beside("motion"),
         outliers,
         int(count) if count.isdecimal() else None,
-        source.lost_start(),
+        LOST_START,
         rows_are_volumes=True,
         labels=_LABELS,
         files=tuple(logs),
-        warnings=(_NO_OUTLIERS,) * (censors and not outliers),
+        warnings=tuple(warnings),
     )
 
 
@@ -71,7 +79,8 @@ def without_joins(
                 is_skipped[key] = True
                 text = f"Whether this joins other runs cannot be told. {error}"
                 problems.append((file, Problem(str(file.path), text, error.exit_status)))
-            problems += [(file, Caution(str(file.path), _MAYBE_A_JOIN))] * (not is_skipped[key])
+            if not is_skipped[key]:
+                problems.append((file, Caution(str(file.path), _MAYBE_A_JOIN)))
     return [f for f in files if not is_skipped.get((f.run_key, f.entities.get("hash")))], problems
 
 
@@ -95,9 +104,20 @@ def _joins(file: File, parts: list[File]) -> bool:
     )
 
 
+def _hash(log: Path) -> str | None:
+    """Its own, which follows any of the preprocessing and a plus."""
+    return _setting(log, "execution", "parameters_hash").rpartition("+")[2] or None
+
+
+def _agreed(logs: list[Path], name: str) -> str:
+    """A setting of the workflow; empty unless every log has the same."""
+    values = {_setting(log, "workflow", name) for log in logs}
+    return values.pop() if len(values) == 1 else ""
+
+
 def _setting(log: Path, section: str, name: str) -> str:
     settings = _read_log(log).get(section)
-    return str(settings.get(name)) if isinstance(settings, dict) else "None"
+    return str(settings.get(name, "")) if isinstance(settings, dict) else ""
 
 
 @cached_by_file(8)

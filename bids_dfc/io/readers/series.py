@@ -1,36 +1,32 @@
 """Readers of region time series. A format gives its extensions, and reads its numbers."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from bids_dfc.errors import DataError, DfcError
-from bids_dfc.io.access import first_bytes
+from bids_dfc.errors import DataError
+from bids_dfc.io.access import first_bytes, reading_binary
 from bids_dfc.io.caching import cached_by_file
 from bids_dfc.io.images.cifti import read_cifti
+from bids_dfc.io.images.header import load_image
 from bids_dfc.io.limits import MAX_SERIES_MB, check_size
 from bids_dfc.io.names import Name
 from bids_dfc.io.regions import Extracted, Regions
 from bids_dfc.io.runs import Reader, Run
-from bids_dfc.io.series.formats import Block, text_block
+from bids_dfc.io.series.formats import BY_ROW, Block, netts_block, text_block
 from bids_dfc.io.series.naming import name_regions, whole_atlas
 from bids_dfc.io.tables.cells import read_cells
-from bids_dfc.io.tables.table import some
 from bids_dfc.settings import Settings
 
 _NOT_REGIONS = ("confound", "aroma", "melodic", "motion", "physio")
 _BYTES_PER_CELL = 200
-_USUAL_VARIABLES = ("timeseries", "roisignals")
-_MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
 
 class SeriesReader(Reader):
-    """``layout`` is what ``--series-layout`` would say, if the format settles it."""
-
     holds, has_regions = "region time series", True
-    layout: str | None = None
 
     @abstractmethod
     def read(self, path: Path, variable: str | None) -> Block:
@@ -86,15 +82,23 @@ class TextReader(SeriesReader):
         return text_block(read_cells(path, MAX_SERIES_MB))
 
 
+class NettsReader(SeriesReader):
+    extensions = (".netts",)
+
+    def read(self, path: Path, variable: str | None) -> Block:
+        return netts_block(read_cells(path, MAX_SERIES_MB))
+
+
 class ParcelsReader(SeriesReader):
-    extensions, layout = (".ptseries.nii",), "volumes-by-regions"
+    extensions = (".ptseries.nii",)
 
     def takes(self, name: Name) -> bool:
         return name.suffix in ("bold", "bold_timeseries") or super().takes(name)
 
     def read(self, path: Path, variable: str | None) -> Block:
         cifti = read_cifti(path, "ptseries")
-        return Block(_checked(np.asarray(cifti.data), path), tuple(map(str, cifti.columns.name)))
+        names = tuple(map(str, cifti.columns.name))
+        return Block(checked_array(np.asarray(cifti.data), path), names, layout=BY_ROW)
 
     def time_step(self, path: Path) -> tuple[float, str]:
         return read_cifti(path, "ptseries").time_step
@@ -107,15 +111,8 @@ class ArrayReader(SeriesReader):
     def array(self, path: Path, variable: str | None) -> np.ndarray: ...
 
     def read(self, path: Path, variable: str | None) -> Block:
-        first_bytes(path)  # says why, if it cannot be opened
-        try:
-            array = self.array(path, variable)
-        except (DfcError, MemoryError):
-            raise
-        except Exception as error:  # numpy, scipy, zlib and HDF5 each have their own
-            cause = f"This is not a readable {path.suffix} file; it may be cut short."
-            raise DataError(cause, "Copy or write it again.", path) from error
-        return Block(_checked(array, path))
+        with reading_binary(path):
+            return Block(checked_array(self.array(path, variable), path))
 
 
 class NumpyReader(ArrayReader):
@@ -128,46 +125,20 @@ class NumpyReader(ArrayReader):
         return np.lib.format.open_memmap(path, mode="r")
 
 
-class MatlabReader(ArrayReader):
-    extensions = (".mat",)
+class ComponentsReader(SeriesReader):
+    """GIFT saves its components' time courses as an image of volumes x components."""
 
-    def array(self, path: Path, variable: str | None) -> np.ndarray:
-        import h5py
-        from scipy.io import loadmat, whosmat
+    extensions, name_holds = (".nii.gz", ".nii", ".img"), "_timecourses_ica"
 
-        if not h5py.is_hdf5(path):
-            shapes = {
-                n: shape for n, shape, kind in whosmat(path) if kind.startswith(_MATLAB_NUMBERS)
-            }
-            name = _choose_variable(shapes, variable, path)
-            return loadmat(path, variable_names=[name])[name]
-        with h5py.File(path, "r", locking=False) as file:
-            shapes = {
-                name: file[name].shape
-                for name in file
-                if isinstance(file.get(name, getlink=True), h5py.HardLink)
-                and isinstance(file[name], h5py.Dataset)
-                and file[name].dtype.kind in "iuf"
-                and file[name].attrs.get("MATLAB_class") not in (b"char", b"logical")
-            }
-            return file[_choose_variable(shapes, variable, path)][()].T  # v7.3 stores by column
+    def read(self, path: Path, variable: str | None) -> Block:
+        image = load_image(path)
+        check_size(8 * math.prod(image.shape), MAX_SERIES_MB, path)
+        with reading_binary(path):
+            return Block(checked_array(np.asarray(image.dataobj), path), layout=BY_ROW)
 
 
-def _choose_variable(shapes: dict[str, tuple[int, ...]], wanted: str | None, path: Path) -> str:
-    matrices = [name for name, shape in shapes.items() if sum(size > 1 for size in shape) == 2]
-    usual = [name for name in matrices if name.lower() in _USUAL_VARIABLES]
-    chosen = [name for name in matrices if name == wanted] if wanted else usual or matrices
-    if not matrices:
-        remedy = "Save the volumes x regions matrix by itself, outside any struct or cell."
-        raise DataError("This file holds no matrix of numbers.", remedy, path)
-    if len(chosen) != 1:
-        cause = f"This file holds the matrices {some(matrices, 10)}."
-        raise DataError(cause, "Name the time series with --series-variable.", path)
-    check_size(8 * int(np.prod(shapes[chosen[0]])), MAX_SERIES_MB, path)
-    return chosen[0]
-
-
-def _checked(array: np.ndarray, path: Path) -> np.ndarray:
+def checked_array(array: np.ndarray, path: Path) -> np.ndarray:
+    """A matrix of floats, NaN where it is not finite."""
     if (
         array.dtype.kind not in "iuf"
         or sum(size > 1 for size in array.shape) != 2

@@ -10,6 +10,8 @@ from bids_dfc.io.tables.cells import Cells
 from bids_dfc.io.tables.numbers import is_missing_number, is_number, parse_numbers, to_number
 from bids_dfc.io.tables.table import some
 
+BY_ROW, BY_COLUMN = "volumes-by-regions", "regions-by-volumes"
+"""How the volumes lie, as ``--series-layout`` says it."""
 _ROISTATS = ["File", "Sub-brick"]
 """How AFNI's 3dROIstats heads its table."""
 _INFINITE = ("inf", "-inf", "+inf")
@@ -21,6 +23,7 @@ class Block:
 
     ``hollow_lines`` lie above the last row of data, and hold separators and no values.
     ``commented`` is a ``#`` line with one name for each column, as AFNI heads its tables.
+    ``layout`` is given by a format that settles it.
     """
 
     values: np.ndarray
@@ -31,6 +34,7 @@ class Block:
     hollow_lines: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
     commented: tuple[str, ...] | None = None
+    layout: str | None = None
 
 
 def text_block(cells: Cells) -> Block:
@@ -76,6 +80,15 @@ def text_block(cells: Cells) -> Block:
         cells.warnings,
         None if has_top or has_left else _commented_names(cells, width),
     )
+
+
+def netts_block(cells: Cells) -> Block:
+    """3dNetCorr writes a line for each region, which with -ts_label begins with its number."""
+    block = replace(text_block(cells), layout=BY_COLUMN)
+    numbers = [row[0] for row in cells.rows]
+    if all(map(str.isdecimal, numbers)) and not all(row[1].isdecimal() for row in cells.rows):
+        return replace(block, values=block.values[:, 1:], left=tuple(numbers))
+    return block
 
 
 def _of_roistats(cells: Cells) -> Cells:

@@ -12,7 +12,7 @@ import numpy as np
 from bids_dfc.errors import DataError
 from bids_dfc.io.limits import check_regions, check_volumes
 from bids_dfc.io.runs import SeriesLayout
-from bids_dfc.io.series.formats import Block
+from bids_dfc.io.series.formats import BY_COLUMN, BY_ROW, Block
 from bids_dfc.io.tables.table import fold, some
 
 _INDEX_WORDS = ("", "unnamed:0", "index")
@@ -40,10 +40,11 @@ def settle_layout(
 ) -> tuple[SeriesLayout, list[str]]:
     """``read`` gives the file's numbers. Returns the layout, with any doubts."""
     block = read()
+    hints = replace(hints, layout=block.layout or hints.layout)
     skip_rows = int(block.top is None and block.is_text and _has_number_header(block, hints))
     if block.commented and not skip_rows:
         block = replace(block, top=block.commented, corner=block.commented[0])
-        hints = replace(hints, layout=hints.layout.replace("auto", "volumes-by-regions"))
+        hints = replace(hints, layout=hints.layout.replace("auto", BY_ROW))
     skip_columns = int(block.left is None and _has_index_column(block, skip_rows))
     top = _numerals(block.values[0]) if skip_rows else block.top
     top = top and top[skip_columns:]
@@ -53,6 +54,7 @@ def settle_layout(
     if len(values) < 2:
         cause = "This table has one row of numbers."
         raise DataError(cause, "Give one row per volume and one column per region.", path)
+    _check_not_connectivity(values, path)
     transposed, warnings = _is_transposed(values, top, left, block.corner, hints, path)
     n_volumes, n_regions = values.shape[::-1] if transposed else values.shape
     check_regions(n_regions, path)
@@ -81,9 +83,25 @@ def settle_layout(
         skip_columns,
         transposed,
         hints.labels,
-        bool(block.commented and not skip_rows),
+        bool(block.commented and not skip_rows) or (block.layout == BY_COLUMN and bool(names)),
     )
     return layout, [*block.warnings, *warnings]
+
+
+def _check_not_connectivity(values: np.ndarray, path: Path) -> None:
+    """Toolboxes write correlation matrices beside the series, and in the same formats."""
+    if not 2 < len(values) == values.shape[1]:
+        return
+    pairs = np.triu_indices(len(values), 1)
+    upper, lower = np.nan_to_num(values[pairs]), np.nan_to_num(values.T[pairs])
+    is_triangle = upper.any() != lower.any()
+    if is_triangle or (upper.any() and np.allclose(upper, lower, rtol=1e-4, atol=0)):
+        raise DataError(
+            f"This is a {'triangular' if is_triangle else 'symmetric'} matrix of {len(values)} "
+            "rows, such as one of correlations, and no time series.",
+            "Give the regions' signals over time, such as DPARSF's ROISignals_ files.",
+            path,
+        )
 
 
 def _has_number_header(block: Block, hints: Hints) -> bool:
@@ -137,7 +155,7 @@ def _is_transposed(
     path: Path,
 ) -> tuple[bool, list[str]]:
     if hints.layout != "auto":
-        return hints.layout == "regions-by-volumes", []
+        return hints.layout == BY_COLUMN, []
     if _are_names(top) != _are_names(left):
         return _are_names(left), []
     n_rows, n_columns = values.shape

@@ -5,6 +5,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from bids_dfc.errors import DataError
 from bids_dfc.io.access import is_there
 from bids_dfc.io.atlases.labels import Labels, network_in_name, read_labels
@@ -30,6 +32,21 @@ def find_labels(root: Path, atlas: str, patterns: tuple[str, ...] = ()) -> Path 
     return next(filter(is_there, paths), None)
 
 
+def without_gaps(layout: SeriesLayout) -> SeriesLayout:
+    """HALFpipe writes a column for each number up to the largest label, empty where none is."""
+    indices = read_labels(layout.labels).indices if layout.labels and not layout.names else None
+    if not indices or layout.n_regions <= len(indices):
+        return layout
+    is_listed = np.isin(np.arange(layout.n_regions) + 1, indices)
+    if np.nan_to_num(layout.signals()[:, ~is_listed]).any():
+        return layout
+    columns = tuple(np.flatnonzero(is_listed).tolist())
+    names = tuple(str(column + 1) for column in columns)
+    return replace(
+        layout, n_regions=len(columns), names=names, columns=columns, may_lack_regions=True
+    )
+
+
 def name_regions(layout: SeriesLayout, required: bool) -> tuple[Regions, list[str]]:
     """Unless it is ``required``, a table that describes other regions is left aside."""
     names = layout.region_names
@@ -37,10 +54,20 @@ def name_regions(layout: SeriesLayout, required: bool) -> tuple[Regions, list[st
     if layout.labels is None:
         return bare, []
     labels = read_labels(layout.labels)
-    if layout.names and (rows := positions_of(names, labels.regions.names)):
+    rows = positions_of(names, labels.regions.names) if layout.names else None
+    if rows and not (_only_counts(layout) and len(rows) < len(labels.regions)):
         return replace(labels.regions.subset(rows), names=names), list(labels.warnings)
+    if layout.names and (rows := positions_of(names, labels.keys)):
+        return labels.regions.subset(rows), list(labels.warnings)
     if rows := _rows_by_number(layout, labels):
         return labels.regions.subset(rows), list(labels.warnings)
+    counted = f"lists {len(labels.regions)} regions and the time series has {len(names)}"
+    if _only_counts(layout):
+        cause = f"{counted}, with no names or labels that say which they are."
+        if not required:
+            return bare, [f"{labels.path.name} was not used: it {cause}"]
+        remedy = "Head each column with its region's name, or give the table of just these regions."
+        raise DataError(f"This table {cause}", remedy, labels.path)
     missing = [name for name in names if name not in labels.regions.names]
     if not required:
         partly = f"{labels.path.name} lacks {some(missing)}, so its networks were not used."
@@ -51,8 +78,7 @@ def name_regions(layout: SeriesLayout, required: bool) -> tuple[Regions, list[st
             "matched to the columns in order."
         ]
     raise DataError(
-        f"This table lists {len(labels.regions)} regions and the time series has {len(names)}"
-        + (f"; it lacks {some(missing)}." if layout.names else "."),
+        f"This table {counted}; it lacks {some(missing)}.",
         "Give the table of the atlas that the time series was extracted with.",
         labels.path,
     )
@@ -74,9 +100,12 @@ def _rows_by_number(layout: SeriesLayout, labels: Labels) -> list[int] | None:
     count = len(labels.regions)
     rows = {index: row for row, index in enumerate(labels.indices or range(1, count + 1))}
     numbers = list(map(int, written))
-    if numbers and set(numbers) <= set(rows):
-        return [rows[number] for number in numbers]
-    counts_columns = numbers in ([], list(range(count)), list(range(1, count + 1)))
-    if counts_columns and layout.n_regions == count:
-        return [rows[index] for index in sorted(rows)]
-    return None
+    if not _only_counts(layout):
+        return [rows[number] for number in numbers] if set(numbers) <= set(rows) else None
+    return [rows[index] for index in sorted(rows)] if layout.n_regions == count else None
+
+
+def _only_counts(layout: SeriesLayout) -> bool:
+    """Whether nothing but their order says which regions the columns are."""
+    counts = [tuple(map(str, range(start, start + layout.n_regions))) for start in (0, 1)]
+    return layout.names is None or (layout.names in counts and not layout.may_lack_regions)

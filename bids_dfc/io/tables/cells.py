@@ -11,10 +11,12 @@ from pathlib import Path
 from bids_dfc.errors import DataError
 from bids_dfc.io.limits import MAX_TABLE_MB
 from bids_dfc.io.tables.text import read_text
+from bids_dfc.io.tables.workbook import WORKBOOKS, read_sheet
 
 _SEPARATORS = "\t;,| "  # semicolons before commas, which may be decimal
 _SAMPLE_LINES = 60
 _TITLE_ROWS = 20
+_HASH = re.compile(r"_hash-[A-Za-z0-9+]+$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +60,22 @@ class Cells:
         return replace(self, rows=[row[left:width] for row in self.rows])
 
 
-def read_cells(path: Path, limit_mb: int = MAX_TABLE_MB) -> Cells:
-    text, warnings = read_text(path, limit_mb)
-    lines = text.split("\n")
-    declared = re.fullmatch(r'"?sep=(.)"?[\t;, ]*', lines[0], re.IGNORECASE)
-    if declared:
-        lines[0] = ""
-    comment = _blank_comments(lines)
-    separator = declared[1] if declared else _separator(lines)
+def read_cells(path: Path, limit_mb: int = MAX_TABLE_MB, separator: str | None = None) -> Cells:
+    """Of a text file or a workbook. Without a ``separator``, the text's own is found."""
+    if path.suffix.lower() in WORKBOOKS:
+        sheet, warnings = read_sheet(path, limit_mb)
+        numbered, separator, comment = list(enumerate(sheet, 1)), "\t", ""
+    else:
+        text, warnings = read_text(path, limit_mb)
+        lines = text.split("\n")
+        declared = re.fullmatch(r'"?sep=(.)"?[\t;, ]*', lines[0], re.IGNORECASE)
+        if declared:
+            lines[0] = ""
+        comment = _blank_comments(lines)
+        separator = separator or (declared[1] if declared else _separator(lines))
+        numbered = _split(lines, separator, path)
     rows, numbers, hollow = [], [], []
-    for number, row in _split(lines, separator, path):
+    for number, row in numbered:
         if any(row):
             rows.append(row)
             numbers.append(number)
@@ -75,6 +83,8 @@ def read_cells(path: Path, limit_mb: int = MAX_TABLE_MB) -> Cells:
             hollow.append(number)
     if not rows:
         raise DataError("This table is empty.", "Add its rows.", path)
+    if "_hash-" in path.name:  # XCP-D then ends each column's name with it too
+        rows[0] = [_HASH.sub("", name) for name in rows[0]]
     return Cells(path, rows, numbers, separator, tuple(hollow), warnings, comment)
 
 

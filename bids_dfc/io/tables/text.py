@@ -19,8 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"PK\x03\x04": "a zip archive, or a workbook that is not named .xlsx",
+    b"\xd0\xcf\x11\xe0": "a workbook in Excel's old format, or an encrypted one",
     b"\x1f\x8b": "compressed",
     b"{\\rtf": "rich text",
 }
@@ -53,10 +53,15 @@ def read_text(path: Path, limit_mb: int = MAX_TABLE_MB) -> tuple[str, tuple[str,
     if "\0" in text:
         raise DataError("This file holds binary data, not text.", _SAVE_AS_TEXT, path)
     if not text.isascii() or text.endswith("\x1a"):
-        text = unicodedata.normalize("NFC", text).translate(_TIDY)
+        text = tidy(text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, warnings
+
+
+def tidy(text: str) -> str:
+    """With accents composed, plain spaces, and no invisible marks."""
+    return unicodedata.normalize("NFC", text).translate(_TIDY)
 
 
 def _marked_encoding(start: bytes) -> str | None:

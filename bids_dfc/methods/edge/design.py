@@ -117,7 +117,7 @@ class RunDesigns:
         table = self.events.table
         if table.has(column):
             return self.events.numbers(column)
-        if next(all_trial_types(self.job.run.event_roots, column), None) is None:
+        if next(all_trial_types(self.job.run, column), None) is None:
             raise UsageError(
                 f"{flag} names the column {column!r}, which is in no events file.",
                 f"The columns here are: {', '.join(table.columns[:30])}.",

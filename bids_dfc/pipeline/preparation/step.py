@@ -73,7 +73,8 @@ class Denoising(Work[RunJob]):
                     f"{len(uncovered)} of the {len(regions)} regions of {atlas} hold no signal and "
                     f"are n/a: {', '.join(uncovered[:5])}{', ...' * (len(uncovered) > 5)}."
                 )
-            about = {"AtlasSpace": regions.space, "UncoveredRegions": uncovered}
+            about: dict[str, Any] = {"AtlasSpace": regions.space, "UncoveredRegions": uncovered}
+            about["SamplingFrequency"] = 1 / job.clock.tr_s
             out.named(atlas=atlas).text(
                 "timeseries.tsv", series_text(cleaned, regions.names), about
             )
