@@ -13,6 +13,17 @@ from bids_dfc.workflows.registry import declared_options
 
 DESCRIPTOR = Path(__file__).with_name("bids-dfc.json")
 _PATH_PARSERS = (values.existing_file, values.existing_folder)
+_MOUNTS = {
+    "id": "mounts",
+    "name": "mounts",
+    "description": "folders to mount in the container, for the paths outside the launch folder "
+    "that are given as text, such as output_dir, atlas and roi_masks",
+    "type": "File",
+    "optional": True,
+    "list": True,
+}
+"""Boutiques mounts only inputs of type File, which must exist. A path that may be a name, hold
+``{subject}`` or be made by the run cannot have that type."""
 
 
 def descriptor_text() -> str:
@@ -30,7 +41,7 @@ def descriptor_text() -> str:
             "entrypoint": True,
         },
         "command-line": " ".join([parser.prog, *map(_value_key, actions)]),
-        "inputs": [_input(action) for action in actions],
+        "inputs": [*map(_input, actions), _MOUNTS],
         "output-files": [
             {
                 "id": "results",
@@ -74,7 +85,7 @@ def _type(action: argparse.Action) -> str:
     if action.nargs == 0:
         return "Flag"
     parse = getattr(declared_options().get(action.dest), "parse", None)
-    if action.dest in ("input_dir", "config") or parse in _PATH_PARSERS:
+    if action.dest in ("input_dir", "config", "atlas_dir") or parse in _PATH_PARSERS:
         return "File"
     return "Number" if parse and _takes_only_numbers(parse) else "String"
 
