@@ -12,10 +12,11 @@ from bids_dfc.io.matlab import cell_items, is_numbers, matlab_shapes, read_matla
 from bids_dfc.io.runs import EventFile
 from bids_dfc.io.tables.cells import Cells, read_cells
 from bids_dfc.io.tables.numbers import is_missing_number, is_number, to_number
-from bids_dfc.io.tables.table import Table, read_table, some
+from bids_dfc.io.tables.table import Table, fold, some, table_of
 
 COLUMNS = ("onset", "duration", "trial_type")
 _AFNI_EVENT = re.compile(r"(?P<onset>[^*:]+)(\*(?P<weight>[^*:]+))?(:(?P<duration>[^*:]+))?")
+_AFNI_MARK = re.compile(r"^\*$|[\d.][*:][\d.-]")
 _LONGEST_BLANK_FILE = 100
 
 
@@ -71,17 +72,23 @@ def _text_table(file: EventFile) -> Table:
     if file.condition is not None and _is_blank(file.path):
         return Table(file.path, [], [], "\t", columns=COLUMNS[:2])
     cells = read_cells(file.path)
-    words = [word for cell in cells.rows[0] for word in re.split(r"[*:\s]+", cell)]
-    if not all(is_number(word) or is_missing_number(word) for word in words):
-        return read_table(file.path, COLUMNS)
+    if any("onset" in map(fold, row) for row in cells.rows) or not _holds_times(cells):
+        return table_of(cells, COLUMNS)
     rows = [" ".join(row).split() for row in cells.rows]
-    has_afni_marks = any("*" in word or ":" in word for row in rows for word in row)
+    has_afni_marks = any(_AFNI_MARK.search(word) for row in rows for word in row)
     has_unit_weights = all(len(row) == 3 and _is_one(row[2]) for row in rows)
     if has_afni_marks or (file.path.suffix == ".1D" and not has_unit_weights):
         return _afni_table(read_cells(file.path, separator=" "), file.run)
-    if any(len(row) != len(cells.rows[0]) for row in cells.rows):  # tabs and spaces in one file
-        cells = read_cells(file.path, separator=" ")
-    return _fsl_table(cells.squared())
+    if all(len(row) == 3 for row in rows) and any(len(row) < 3 for row in cells.rows):
+        cells = read_cells(file.path, separator=" ")  # it mixes tabs and spaces
+    return _fsl_table(cells.below_title().squared())
+
+
+def _holds_times(cells: Cells) -> bool:
+    """In nearly every cell of the last rows."""
+    last_rows = cells.below_title().rows[-3:]
+    words = [word for row in last_rows for word in re.split(r"[*:\s]+", " ".join(row))]
+    return sum(is_number(word) or is_missing_number(word) for word in words) > 0.75 * len(words)
 
 
 def _is_blank(path: Path) -> bool:
@@ -99,10 +106,8 @@ def _fsl_table(cells: Cells) -> Table:
         "Give onset, duration and 1 on each line, or a header with onset and duration. AFNI's "
         "timing files must end in .1D."
     )
-    if len(cells.rows[0]) != 3:
-        cause = (
-            f"These events have no header, and {len(cells.rows[0])} columns in place of FSL's 3."
-        )
+    if (width := len(cells.rows[0])) != 3:
+        cause = f"These events have no column 'onset', and {len(cells.rows[0])} columns in place of FSL's 3."
         raise DataError(cause, remedy, cells.path)
     columns = (*COLUMNS[:2], "weight")
     onsets, durations, weights = map(Table(**vars(cells), columns=columns).numbers, columns)
@@ -110,14 +115,17 @@ def _fsl_table(cells: Cells) -> Table:
         raise DataError("Each line here rises like a list of onsets.", remedy, cells.path)
     events = np.flatnonzero(weights != 0)
     warnings = cells.warnings
-    if len(set(weights[events])) > 1:
+    if len(set(weights[(onsets != 0) | (durations != 0)])) > 1:
         warnings += (_unused_weights(cells.path),)
     rows, lines = [cells.rows[row] for row in events], [cells.lines[row] for row in events]
     return Table(cells.path, rows, lines, cells.separator, warnings=warnings, columns=columns)
 
 
 def _unused_weights(path: Path) -> str:
-    return f"{path.name} weights its events, and they all count alike here."
+    return (
+        f"{path.name} weights its events. Those of weight 0 were left out, and all others count "
+        "alike. If the numbers name conditions, head the columns onset, duration and trial_type."
+    )
 
 
 def _afni_table(cells: Cells, run: int | None) -> Table:

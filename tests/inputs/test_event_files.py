@@ -32,7 +32,8 @@ def trials_of(events):
     ("extension", "go", "no_go", "none"),
     [
         ("txt", "2\t4\t1\n50\t4\t1\n", "20 3 1", ""),
-        ("txt", "  2.0e+00  4  1\r\n50\t4\t1\r\n", "20,3,1\n30,3,0", "0 0 0\n"),
+        ("txt", "  2.0e+00  4  1\r\n50\t4\t1\r\n", "20,3,1", "0 0 0\n"),
+        ("txt", "Go trials\n2\t4\t1\n50\t4\t1\n", "20 3 1", ""),
         ("1D", "2 4 1\n50 4 1\n", "20\t3\t1", "\n"),
         ("1D", "7:4\n2:4 50:4\n", "*\n20:3\n9:3", "1 2\n*\n"),
         ("csv", "onset,duration\n2,4\n50,4", "Duration;Onset\n3;20", "onset,duration"),
@@ -53,6 +54,7 @@ def test_a_file_for_each_condition(tmp_path, extension, go, no_go, none):
         ("go.txt", "2 4\n50 4\n", "2 columns in place of FSL's 3"),
         ("go.txt", "2 20 40\n5 25 45\n", "like a list of onsets"),
         ("go.txt", "2 4 1\n5000 4 1\n", r"go\.txt.*first on line 2"),
+        ("go.txt", "soon 4 1\n9 4 1\n", "line 1, holds 'soon'"),
         ("go.1D", "2:4:4\n", "not a time"),
     ],
 )
@@ -64,7 +66,7 @@ def test_what_is_no_list_of_events_is_refused(tmp_path, name, text, cause):
 
 
 def test_weights_and_missing_durations_are_told(tmp_path):
-    put(tmp_path / "rt.txt", "2 4 0.3\n9 4 -0.3\n")
+    put(tmp_path / "rt.txt", "2 4 1\n9 4 0\n")
     put(tmp_path / "cue.1D", "2 9 30\n")
     assert "weights its events" in events_in(tmp_path, "{condition}.txt").warnings[0]
     events = events_in(tmp_path, "{condition}.1D")

@@ -158,6 +158,11 @@ FSL_LABELS = "".join(f'<label index="{i}" x="1">{name}</label>' for i, name in e
 NUMBERED_NAMES = list(enumerate(COMMAS, 1))
 LABEL_FILES = {
     "conn.txt": ("\n".join(COMMAS), None),
+    "padded.csv": (",,\n".join([*COMMAS, "", ""]), None),
+    "titled.tsv": (
+        "My atlas\n" + "".join(f"{i}.0\t{name}\n" for i, name in NUMBERED_NAMES),
+        (1, 2, 3),
+    ),
     "excel.csv": ("\n".join(f'"{name}"' for name in COMMAS), None),
     "numbered.txt": ("\n".join(f"{i} {name}" for i, name in NUMBERED_NAMES), (1, 2, 3)),
     "colours.txt": ("\n".join(f"{i} {name} 9 9 9 0" for i, name in NUMBERED_NAMES), (1, 2, 3)),

@@ -1,6 +1,7 @@
 """The lists of regions that toolboxes ship, each as a table with named columns."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -45,8 +46,9 @@ def read_label_table(path: Path) -> Table:
     ):
         return table_of(cells, (*INDEX_COLUMNS, *NAME_COLUMNS, "network", "x", "y", "z"))
     if _has_commas_in_names(cells):
-        cells = read_cells(path, separator=" ")
-    if all(row[0].isdecimal() and len(row) > 1 for row in cells.rows):
+        cells = _as_words(read_cells(path, separator="\t"))
+    if _is_numbered(below_title := _below_title(cells)):
+        cells = below_title
         is_ragged = len(set(map(len, cells.rows))) > 1
         rows = [[row[0], _name(row[1:], cells.separator, is_ragged)] for row in cells.rows]
     elif cells.separator == " " or all(len(row) == 1 for row in cells.rows):
@@ -69,17 +71,37 @@ def _listed(path: Path, rows: list[list[str]]) -> Table:
 
 def _has_commas_in_names(cells: Cells) -> bool:
     """As in CONN's "DefaultMode.MPFC (1,55,-3)". A .csv of equal rows is a table, but for those."""
-    if cells.separator != "," or all(row[0].isdecimal() for row in cells.rows):
+    if cells.separator != "," or _is_numbered(_below_title(cells)):
         return False
     splits_brackets = any(row[0].count("(") > row[0].count(")") for row in cells.rows)
     return cells.path.suffix != ".csv" or splits_brackets or len(set(map(len, cells.rows))) > 1
+
+
+def _as_words(lines: Cells) -> Cells:
+    """Without the commas that a spreadsheet pads short rows with."""
+    rows = [" ".join(row).rstrip(", ").split() for row in lines.rows]
+    numbers = [number for number, row in zip(lines.lines, rows, strict=True) if row]
+    return replace(lines, rows=list(filter(None, rows)), lines=numbers, separator=" ")
+
+
+def _below_title(cells: Cells) -> Cells:
+    """Where spaces separate, a lone word is as likely a region's name."""
+    return cells if cells.separator == " " else cells.below_title()
+
+
+def _is_numbered(cells: Cells) -> bool:
+    """Where spaces separate, a name too may begin with a number, so every row must."""
+    n_numbered = sum(is_number(row[0]) and len(row) > 1 for row in cells.rows)
+    if cells.separator == " ":
+        return n_numbered == len(cells.rows)
+    return n_numbered > len(cells.rows) / 2
 
 
 def _name(cells: list[str], separator: str, is_ragged: bool) -> str:
     """From what follows the index. Colours lie after the name, or in ITK-SNAP before it."""
     worded = [place for place, cell in enumerate(cells) if cell and not is_number(cell)]
     if not worded or not (separator == " " or (separator == "," and is_ragged)):
-        return cells[0]
+        return "".join(cells[:1])
     first = worded[0] if worded[0] >= 3 else 0
     return (" " if separator == " " else ", ").join(cells[first : worded[-1] + 1])
 
