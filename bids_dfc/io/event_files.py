@@ -107,7 +107,7 @@ def _fsl_table(cells: Cells) -> Table:
         "timing files must end in .1D."
     )
     if (width := len(cells.rows[0])) != 3:
-        cause = f"These events have no column 'onset', and {len(cells.rows[0])} columns in place of FSL's 3."
+        cause = f"These events have no header 'onset', and {width} columns in place of FSL's 3."
         raise DataError(cause, remedy, cells.path)
     columns = (*COLUMNS[:2], "weight")
     onsets, durations, weights = map(Table(**vars(cells), columns=columns).numbers, columns)
@@ -128,19 +128,33 @@ def _unused_weights(path: Path) -> str:
     )
 
 
-def _afni_table(cells: Cells, run: int | None) -> Table:
-    """A line for each run, of ``onset*weight:duration``, or ``*`` for none. A single column of
-    times is one list."""
+def _lines_of_run(cells: Cells, run: int | None) -> list[tuple[int, list[str]]]:
+    """AFNI has a line for each run, or a single column that is one list of times."""
     lines = list(zip(cells.lines, cells.rows, strict=True))
-    if any(len(row) > 1 or row == ["*"] for row in cells.rows) and len(lines) > 1:
-        if run is None or not 1 <= run <= len(lines):
-            raise DataError(
-                f"This timing file has a line for each of {len(lines)} runs, and the data's name "
-                "does not say which of them it is.",
-                f"Number the runs from 1 to {len(lines)}, with {{run}} in --input-pattern.",
-                cells.path,
-            )
-        lines = [lines[run - 1]]
+    is_column = all(len(row) == 1 and row != ["*"] for row in cells.rows)
+    if len(lines) == 1 or (is_column and run is None):
+        return lines
+    if is_column:
+        raise DataError(
+            "This timing file serves several runs and has one time on each line, which may be a "
+            "line for each run, or times on one clock for all.",
+            "For the first, add a * to its first line, as AFNI asks. Convert the second with "
+            "timing_tool.py -global_to_local.",
+            cells.path,
+        )
+    if run is None or not 1 <= run <= len(lines):
+        raise DataError(
+            f"This timing file has a line for each of {len(lines)} runs, and it is not clear which "
+            "of them the data are.",
+            f"Number the runs from 1 to {len(lines)}, with {{run}} in --input-pattern alone.",
+            cells.path,
+        )
+    return [lines[run - 1]]
+
+
+def _afni_table(cells: Cells, run: int | None) -> Table:
+    """Each event is ``onset*weight:duration``, or its onset alone. ``*`` is none."""
+    lines = _lines_of_run(cells, run)
     rows, numbers, warnings = [], [], cells.warnings
     for line, word in ((line, word) for line, row in lines for word in row if word != "*"):
         if not (event := _AFNI_EVENT.fullmatch(word)):

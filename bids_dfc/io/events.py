@@ -144,7 +144,8 @@ def _files_below(
             expression += re.escape(piece)
     for path in root.glob(wildcards):
         if match := re.fullmatch(expression, path.relative_to(root).as_posix()):
-            yield EventFile(path, match.groupdict().get("condition"), run=1)
+            run = None if "{run}" in pattern else 1
+            yield EventFile(path, match.groupdict().get("condition"), run)
 
 
 def _row_types(table: EventTable, column: str) -> list[str]:

@@ -55,6 +55,7 @@ def test_a_file_for_each_condition(tmp_path, extension, go, no_go, none):
         ("go.txt", "2 20 40\n5 25 45\n", "like a list of onsets"),
         ("go.txt", "2 4 1\n5000 4 1\n", r"go\.txt.*first on line 2"),
         ("go.txt", "soon 4 1\n9 4 1\n", "line 1, holds 'soon'"),
+        ("go.1D", "2:4\n30:4\n", "a line for each run, or times on one clock"),
         ("go.1D", "2:4:4\n", "not a time"),
     ],
 )

@@ -69,7 +69,7 @@ def patterned_events(dataset: Dataset, data: File, pattern: str) -> tuple[EventF
             data.path,
         )
     run = data.entities.get("run", "")
-    number = int(run) if run.isdecimal() else None
+    number = int(run) if run.isdecimal() and "{run}" not in pattern else None
     return tuple(EventFile(path, condition, number) for path, condition in conditions.items())
 
 
