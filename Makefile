@@ -4,7 +4,7 @@ PEERS ?= .venv-peers
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-system test-all test-container lint benchmark validity descriptor requirements
+.PHONY: demo test test-system test-all test-oldest test-container lint benchmark validity descriptor requirements
 
 demo: $(VENV)/.installed
 	$(BIN)/bids-dfc-demo demo
@@ -18,6 +18,13 @@ test-system: $(VENV)/.installed-dev
 
 test-all: $(VENV)/.installed-dev
 	$(PYTEST)
+
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet uv
+	.venv-oldest/bin/uv pip compile --quiet --resolution lowest-direct pyproject.toml \
+		--output-file .venv-oldest/oldest.txt
+	PIP_CONSTRAINT=.venv-oldest/oldest.txt $(MAKE) test VENV=.venv-oldest
 
 test-container:
 	.ci/container

@@ -48,7 +48,7 @@ def test_a_version_outside_the_known_is_told(tmp_path, versions):
     major, minor = versions.newest
     assert not warns(*versions.oldest) and not warns(major, minor, 7)
     assert warns(major, minor + 1, 0) and warns(0, 1, 0)
-    rows = (REPOSITORY / "docs/pipelines.md").read_text().splitlines()
+    rows = (REPOSITORY / "docs/inputs.md").read_text().splitlines()
     assert any(row.startswith(f"| {versions.pipeline} | {versions} |") for row in rows)
 
 

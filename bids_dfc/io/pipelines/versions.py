@@ -16,7 +16,7 @@ class Versions:
     since: dict[str, Version] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return f"{_dotted(self.oldest)} to {_dotted(self.newest)}"
+        return " to ".join(map(_dotted, dict.fromkeys((self.oldest, self.newest))))
 
     def lacks(self, trait: str, version: Version | None) -> bool:
         """Whether a version is known to predate it."""
