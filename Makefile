@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
+OLDEST ?= .venv-oldest
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
@@ -19,12 +20,16 @@ test-system: $(VENV)/.installed-dev
 test-all: $(VENV)/.installed-dev
 	$(PYTEST)
 
+# Not the whole suite: as oracles, pingouin, nilearn and scipy must be newer.
 test-oldest:
-	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python -m pip install --quiet uv
-	.venv-oldest/bin/uv pip compile --quiet --resolution lowest-direct pyproject.toml \
-		--output-file .venv-oldest/oldest.txt
-	PIP_CONSTRAINT=.venv-oldest/oldest.txt $(MAKE) test VENV=.venv-oldest
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet uv
+	$(OLDEST)/bin/uv pip compile --quiet --resolution lowest-direct pyproject.toml > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable . \
+		bctpy hypothesis pytest statsmodels
+	$(OLDEST)/bin/pytest tests/inputs tests/group/test_engine.py tests/group/test_formula.py \
+		tests/group/test_permutation.py -k 'not equal_nilearn and not equals_nilearn and not as_scipy'
+	$(OLDEST)/bin/bids-dfc-demo $$(mktemp -d)/demo --subjects 6
 
 test-container:
 	.ci/container

@@ -85,7 +85,8 @@ class ParticipantLevel:
             return report_participants(output_dir, self.settings, outcome)
         messages = announce(self.messages, running.verbose)
         endings = (ending for step in self.steps for ending in step.makes)
-        dataset.open_dataset(output_dir, endings, running.is_lean, self.plans[0].job.run.datasets)
+        sources = self.plans[0].job.run.datasets if self.jobs else {}
+        dataset.open_dataset(output_dir, endings, running.is_lean, sources)
         with claimed(output_dir, self._configuration, running.overwrite):
             for plan in self.plans:
                 clear_leftovers(output_dir, plan.job.run.entities)
