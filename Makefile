@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
+OLDEST ?= .venv-oldest
 INSTALLER ?= pip
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo install-dev test test-quick test-system test-container test-all lint
-.PHONY: benchmark validity descriptor requirements
+.PHONY: test-oldest benchmark validity descriptor requirements
 
 demo: $(VENV)/.installed
 	$(BIN)/bids-dfc-demo demo
@@ -22,6 +23,17 @@ test-quick: $(VENV)/.installed-dev
 # A one-node Slurm (as root), and fresh installations from a wheel and from git.
 test-system: $(VENV)/.installed-dev
 	VENV=$(VENV) .ci/system run slurm install
+
+# Not the whole suite: as oracles, pingouin, nilearn and scipy must be newer.
+test-oldest:
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python -m pip install --quiet uv
+	$(OLDEST)/bin/uv pip compile --quiet --resolution lowest-direct pyproject.toml > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable . \
+		bctpy hypothesis pytest statsmodels
+	$(OLDEST)/bin/pytest tests/inputs tests/group/test_engine.py tests/group/test_formula.py \
+		tests/group/test_permutation.py -k 'not equal_nilearn and not equals_nilearn and not as_scipy'
+	$(OLDEST)/bin/bids-dfc-demo $$(mktemp -d)/demo --subjects 6
 
 test-container:
 	.ci/system run image

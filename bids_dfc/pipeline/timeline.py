@@ -12,7 +12,7 @@ from bids_dfc.measures import WHOLE_RUN
 from bids_dfc.pipeline.run_job import RunJob
 from bids_dfc.reports.frames import stored_frames
 from bids_dfc.signals.masks import MaskRule, Presence
-from bids_dfc.signals.trials import Trials, concatenated, join_blocks
+from bids_dfc.signals.trials import Trials, join_blocks
 from bids_dfc.signals.windows import Windowing, volumes_in, window_sums
 
 
@@ -93,11 +93,11 @@ def _add_masks_by_hand(timeline: Timeline, job: RunJob, windowing: Windowing) ->
 def _add_masks_from_events(timeline: Timeline, job: RunJob, events: Events) -> None:
     options, frames = job.settings.masks, timeline.frames
     rule = MaskRule(options.mask_rule, options.activation_level, options.window_coverage)
-    labels, everything = condition_labels(events), [events.blocks(c) for c in events.modelled]
+    labels = condition_labels(events)
     for name in events.selected:
         label = labels[name]
         if name == events.rest_name:
-            presence = rule.absence(concatenated(everything), job.clock)
+            presence = rule.absence(events.not_rest(), job.clock)
         else:
             timeline.blocks[label] = join_blocks(events.blocks(name), 0.0)
             presence = rule.presence(timeline.blocks[label], job.clock)

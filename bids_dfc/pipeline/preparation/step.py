@@ -72,7 +72,8 @@ class Denoising(Work[RunJob]):
                     f"{len(uncovered)} of the {len(regions)} regions of {atlas} hold no signal and "
                     f"are n/a: {', '.join(uncovered[:5])}{more}."
                 )
-            sidecar = {"AtlasSpace": regions.space, "UncoveredRegions": uncovered}
+            sidecar: dict[str, Any] = {"AtlasSpace": regions.space, "UncoveredRegions": uncovered}
+            sidecar["SamplingFrequency"] = 1 / job.clock.tr_s
             out.named(atlas=atlas).text(
                 "timeseries.tsv", series_text(cleaned, regions.names), sidecar
             )
