@@ -63,14 +63,20 @@ def read_covariates(
     is_stacked: bool = False,
 ) -> Covariates:
     """``pairs`` are the sessions that tests subtract. A table that is not needed stops nothing."""
-    own = _Reader(sources, pairs, is_stacked)
+    reader = _Reader(sources, pairs, is_stacked)
     for variable in variables:
-        own.add(variable)
-    units = {} if unit is None else own.read_units(unit)
-    motion = {name: own.motion(name) for name in MOTION}
-    own.warn_of_left_out()
+        reader.add(variable)
+    units = {} if unit is None else reader.read_units(unit)
+    motion = {name: reader.motion(name) for name in MOTION}
+    reader.warn_of_left_out()
     return Covariates(
-        own.values, own.factors, own.left_out, units, motion, own.without_results, own.warnings
+        reader.values,
+        reader.factors,
+        reader.left_out,
+        units,
+        motion,
+        reader.without_results,
+        reader.warnings,
     )
 
 
@@ -109,15 +115,15 @@ class _Reader:
         if (path := self._sources.participants) is None:
             return None
         try:
-            found = read_participants(path, self._subjects, self._sources.missing_codes)
+            people = read_participants(path, self._subjects, self._sources.missing_codes)
         except DfcError as error:
             self._unreadable.append(error)
             return None
-        rows = found.rows_of(self._subjects)
-        self._listed = {subject: (found.table, row) for subject, row in rows.items()}
-        self.without_results += [s for s, row in found.rows.items() if row not in rows.values()]
-        self._warn(*found.table.warnings)
-        return found.table
+        rows = people.rows_of(self._subjects)
+        self._listed = {subject: (people.table, row) for subject, row in rows.items()}
+        self.without_results += [s for s, row in people.rows.items() if row not in rows.values()]
+        self._warn(*people.table.warnings)
+        return people.table
 
     def _read_sessions(self) -> dict[Row, tuple[Table, int | None]]:
         """The table of each row whose subject has one, and its line there."""
@@ -128,12 +134,12 @@ class _Reader:
             if path := next((r / name for r in self._sources.roots if is_there(r / name)), None):
                 labels = [row.sessions[0] for row in rows]
                 try:
-                    found = read_participants(path, labels, self._sources.missing_codes, "ses")
+                    sessions = read_participants(path, labels, self._sources.missing_codes, "ses")
                 except DfcError as error:
                     self._unreadable.append(error)
                     continue
-                lines = found.rows_of(labels)
-                visits |= {row: (found.table, lines.get(row.sessions[0])) for row in rows}
+                lines = sessions.rows_of(labels)
+                visits |= {row: (sessions.table, lines.get(row.sessions[0])) for row in rows}
         return visits
 
     def add(self, variable: Variable) -> None:
@@ -143,7 +149,7 @@ class _Reader:
         self.factors.update([variable] * column.is_factor)
         self._warn(*column.warnings)
         for row in (row for row in (*self._runs, *self._pairs) if row not in values):
-            lacking = [reasons[own] for own in _sides(row) if own not in values]
+            lacking = [reasons[side] for side in _sides(row) if side not in values]
             differs = f"its {variable.column} differs between paired sessions: use --stack-sessions"
             self.left_out.setdefault(row, lacking[0] if lacking else differs)
 
@@ -159,7 +165,7 @@ class _Reader:
             raise self._unreadable[0]
         if by_session or (self._table is not None and self._table.has(name)):
             return self._tabled(name, as_factor, by_session)
-        measure = next((own for own in MOTION if fold(own) == fold(name)), None)
+        measure = next((each for each in MOTION if fold(each) == fold(name)), None)
         if measure is None or as_factor:
             raise self._no_column(option, name)
         if not (values := self._measured(measure)):

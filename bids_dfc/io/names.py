@@ -24,8 +24,10 @@ class Name:
     def variant(self) -> str:
         """Without run, atlas and extension, such as ``space-T1w_desc-preproc_bold``."""
         shared = (*RUN_ENTITIES, "atlas", "seg")
-        own = {key: value for key, value in comparable(self.entities).items() if key not in shared}
-        return f"{join_entities(own)}_{self.suffix}".lstrip("_")
+        others = {
+            key: value for key, value in comparable(self.entities).items() if key not in shared
+        }
+        return f"{join_entities(others)}_{self.suffix}".lstrip("_")
 
 
 def parse_name(filename: str) -> Name:

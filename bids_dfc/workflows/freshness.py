@@ -52,16 +52,16 @@ def check_freshness(
 ) -> Freshness:
     """Runs that are gone, or that failed on a changed input, are left out; others are named."""
     saved = stored_configuration(output_dir)
-    found = Freshness(warnings=_ignored_options(settings, records, saved))
-    failed = {name: own for name, own in failures(output_dir).items() if name in runs}
+    freshness = Freshness(warnings=_ignored_options(settings, records, saved))
+    failed = {name: failure for name, failure in failures(output_dir).items() if name in runs}
     stale = [name for name, failure in failed.items() if failure.input_changed]
-    found.left_out |= dict.fromkeys(stale, "its input changed, and the rerun failed")
-    found.warn("Left out, since their input changed and the rerun failed", stale)
+    freshness.left_out |= dict.fromkeys(stale, "its input changed, and the rerun failed")
+    freshness.warn("Left out, since their input changed and the rerun failed", stale)
     unfinished = failed.keys() - stale
-    found.warn("Used as far as they are finished, though their last rerun failed", unfinished)
+    freshness.warn("Used as far as they are finished, though their last rerun failed", unfinished)
     masks = {name: run.option_files.get("condition_mask") for name, run in runs.items()}
     _, *other_masks = grouped(filter(masks.get, masks), masks.get).values() or [[]]
-    found.warn(
+    freshness.warn(
         "Pooled, though their file of --condition-mask had another content than the first run's",
         [name for names in other_masks for name in names],
         "Unless each was meant to have its own, rerun the participant level.",
@@ -69,36 +69,36 @@ def check_freshness(
     now = _Input(input_dir, saved, settings)
     gone = {name for name, run in runs.items() if not os.path.lexists(now.root / run.sources[0])}
     if len(gone) == len(runs) and not now.files:
-        found.warnings.append(
+        freshness.warnings.append(
             "The input folder holds none of the data, so the results were not checked against it."
         )
-        return found
+        return freshness
     if len(gone) < len(runs):  # else the study is under other names, and is told as unchecked
-        found.left_out |= dict.fromkeys(gone, "no longer in the input")
+        freshness.left_out |= dict.fromkeys(gone, "no longer in the input")
         remedy = (
             "To use every stored result, pass an input folder that holds only participants.tsv."
         )
-        found.warn("Left out, since they are no longer in the input", gone, remedy)
+        freshness.warn("Left out, since they are no longer in the input", gone, remedy)
     changed = {
-        name: now.has_changed(runs[name], own)
-        for name, own in grouped(records, lambda record: record.run_name).items()
-        if name not in found.left_out
+        name: now.has_changed(runs[name], of_run)
+        for name, of_run in grouped(records, lambda record: record.run_name).items()
+        if name not in freshness.left_out
     }
-    found.warn("Used, though their input has changed since", list(filter(changed.get, changed)))
-    found.warn(
+    freshness.warn("Used, though their input has changed since", list(filter(changed.get, changed)))
+    freshness.warn(
         "Used, though they could not be checked against the input",
         [name for name, verdict in changed.items() if verdict is None],
         "If their events are in a raw dataset, pass --raw-dir; "
         "else try the participant level with --dry-run.",
     )
-    found.warnings += [
+    freshness.warnings += [
         f"The file of {flag(name)} is not here, so the results were not checked against it."
         for name in now.lost
         if name not in FINDING_INPUTS
     ]
     tasks = {run.entities.get("task") for run in runs.values()}
-    found.warn("In the input, but without results", now.asked_for(tasks) - runs.keys())
-    return found
+    freshness.warn("In the input, but without results", now.asked_for(tasks) - runs.keys())
+    return freshness
 
 
 def _ignored_options(
@@ -167,7 +167,7 @@ class _Input:
             return None
         if not (files := [f for f in files if self._dataset.listing.variant(f) in variants]):
             return None
-        settings, has_regions = self._settings, any("atlas" in own.inputs for own in records)
+        settings, has_regions = self._settings, any("atlas" in record.inputs for record in records)
         wants_voxels = any(method.needs_images for method in catalogue().chosen(settings))
         try:
             rendering = choose_rendering(files, settings, wants_voxels)
@@ -175,7 +175,8 @@ class _Input:
             has_regions &= Regions.options.keys().isdisjoint(self.lost)
             job = with_inputs(RunJob(run, settings, Path(), catalogue=catalogue()), has_regions)
             if not any(
-                differences(own.inputs, input_fingerprints(job, own.settings)) for own in records
+                differences(record.inputs, input_fingerprints(job, record.settings))
+                for record in records
             ):
                 return False
         except (DfcError, OSError):

@@ -51,12 +51,15 @@ class ParticipantLevel:
             remedy = "Check the path; in a container, check that it is mounted."
             raise NothingFoundError("There is no such folder.", remedy, input_dir)
         dataset.check_output_folder(output_dir, input_dir)
-        found = discover(input_dir, settings, any(method.needs_images for method in methods))
+        discovered = discover(input_dir, settings, any(method.needs_images for method in methods))
         last = {method.name: catalogue().last_steps(method, settings) for method in methods}
         self.steps = steps = with_parents(itertools.chain(*last.values()))
-        self.plans = plans = [plan_run(run, steps, settings, output_dir) for run in found.runs]
-        self.messages = [*found.problems, *(problem for plan in plans for problem in plan.messages)]
-        self._found = found
+        self.plans = plans = [plan_run(run, steps, settings, output_dir) for run in discovered.runs]
+        self.messages = [
+            *discovered.problems,
+            *(problem for plan in plans for problem in plan.messages),
+        ]
+        self._discovered = discovered
         saved = stored_configuration(output_dir).typed
         self._configuration = _configuration(last, settings, saved)
         if not settings.running.overwrite:
@@ -65,7 +68,7 @@ class ParticipantLevel:
                 changes |= plan.changes
             if any(plan.input_changed for plan in plans):
                 finding = settings.values(FINDING_INPUTS)
-                changes |= differences(saved, {k: None for k, own in finding.items() if not own})
+                changes |= differences(saved, {k: None for k in finding if not finding[k]})
             dataset.refuse_changes(changes, output_dir)
         self.messages += (beyond_limits := check_limits(plans, settings, output_dir))
         is_full = exit_status(beyond_limits) == WriteError.exit_status
@@ -100,12 +103,12 @@ class ParticipantLevel:
         errors, failed = grouped(problems_among(messages), lambda p: p.where), []
         for plan in self.plans:
             run, failure = plan.job.run, None
-            own = problems_among(plan.messages) or errors.get(plan.job.where, [])
-            if own or not is_done(plan.job, self.steps):
+            problems = problems_among(plan.messages) or errors.get(plan.job.where, [])
+            if problems or not is_done(plan.job, self.steps):
                 failed.append(run.name)
-                failure = self._failure(run.entities, own, plan.job.fingerprints)
+                failure = self._failure(run.entities, problems, plan.job.fingerprints)
             note_attempt(self.output_dir, run.entities, failure)
-        for entities, problem in self._found.failed:
+        for entities, problem in self._discovered.failed:
             note_attempt(self.output_dir, entities, self._failure(entities, [problem], None))
         return failed
 
@@ -115,10 +118,14 @@ class ParticipantLevel:
         """An input that cannot be read any more has no ``fingerprints``, and is compared file by
         file. If there are no checksums for that either, it counts as changed."""
         stored = run_records(self.output_dir, entities).values()
-        checksums = {k: v for own in stored for k, v in own.resolved.get("Checksums", {}).items()}
-        paths = {self._found.root / name: old for name, old in checksums.items() if "/" in name}
+        checksums = {
+            k: v for record in stored for k, v in record.resolved.get("Checksums", {}).items()
+        }
+        paths = {
+            self._discovered.root / name: old for name, old in checksums.items() if "/" in name
+        }
         changed = any(path.is_file() and fingerprint([path]) != old for path, old in paths.items())
-        changed |= any(differences(own.inputs, fingerprints or {}) for own in stored)
+        changed |= any(differences(record.inputs, fingerprints or {}) for record in stored)
         changed |= bool(stored) and fingerprints is None and not checksums
         texts = [problem.text for problem in met] or ["It did not finish."]
         return Failure(entities, list(dict.fromkeys(texts)), changed)
@@ -139,7 +146,7 @@ def _configuration(
     finding = settings.plain(FINDING_INPUTS, full_paths=True)
     is_partial = any(settings.values(Selection.options.keys() - FINDING_INPUTS).values())
     if is_partial and not settings.running.overwrite:
-        finding = {name: own or saved.get(name) for name, own in finding.items()}
+        finding = {name: value or saved.get(name) for name, value in finding.items()}
     return Configuration(
         settings.plain(used),
         settings.plain({*used, "store"}, full_paths=True) | finding,

@@ -29,8 +29,8 @@ def stored_combinations(output_dir: Path) -> list[Combination]:
         return []
     try:
         return [
-            Combination(Path(name).name, dict(own["Choices"]), dict(own["Settings"]))
-            for name, own in read_json(path).items()
+            Combination(Path(name).name, dict(entry["Choices"]), dict(entry["Settings"]))
+            for name, entry in read_json(path).items()
         ]
     except (KeyError, TypeError, ValueError):
         remedy = "Delete it and rerun the participant level."
@@ -38,7 +38,9 @@ def stored_combinations(output_dir: Path) -> list[Combination]:
 
 
 def save_combinations(output_dir: Path, combinations: Iterable[Combination]) -> None:
-    listing = {own.name: {"Choices": own.labels, "Settings": own.values} for own in combinations}
+    listing = {
+        each.name: {"Choices": each.labels, "Settings": each.values} for each in combinations
+    }
     path, ignore = output_dir / _LISTING, output_dir / ".bidsignore"
     with writing_in(output_dir):
         if not ignore.is_file():

@@ -128,8 +128,8 @@ class _Recomputed:
         weakref.finalize(self, self.scratch.close)
         with lean.recomputed(path, remake) as blocks, lean.filling(self.scratch) as file:
             deque(_checked(file, _written(file, blocks, shape), shape), maxlen=0)
-            self.offset, found = file["values"].id.get_offset(), file[lean.CHECK_SUMS][()]
-        lean.require_same(found, np.frombuffer(check_sums, np.float32), path)
+            self.offset, recomputed_sums = file["values"].id.get_offset(), file[lean.CHECK_SUMS][()]
+        lean.require_same(recomputed_sums, np.frombuffer(check_sums, np.float32), path)
 
 
 class StoredValues(np.lib.mixins.NDArrayOperatorsMixin):

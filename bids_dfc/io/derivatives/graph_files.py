@@ -95,10 +95,10 @@ def _check_sums(metric: Any) -> np.ndarray:
 
 def defined_by_metric(file: h5py.File) -> dict[str, np.ndarray]:
     """:func:`own_thresholds` of every metric, which a lean file has without recomputing."""
-    found = {name: own["defined"][()] > 0 for name, own in file.get(_LEFT_OUT, {}).items()}
+    defined = {name: kept["defined"][()] > 0 for name, kept in file.get(_LEFT_OUT, {}).items()}
     for name in file.keys() - _NOT_METRICS:
-        found[name] = own_thresholds(file[name], file["valid"][()] > 0)
-    return dict(sorted(found.items()))
+        defined[name] = own_thresholds(file[name], file["valid"][()] > 0)
+    return dict(sorted(defined.items()))
 
 
 def metric_names(file: h5py.File) -> list[str]:
@@ -135,7 +135,7 @@ def _with_thresholds(
 def time_course(metric: Any, valid: np.ndarray, shared: np.ndarray | None = None) -> np.ndarray:
     """Frames x regions, averaged over the thresholds that the summaries use."""
     blocks = _with_thresholds(metric, valid, shared)
-    return np.hstack([average_thresholds(own.astype(np.float64), used) for own, used in blocks])
+    return np.hstack([average_thresholds(block.astype(np.float64), used) for block, used in blocks])
 
 
 def threshold_variances(
@@ -145,8 +145,8 @@ def threshold_variances(
     parts = []
     for block, used in _with_thresholds(metric, valid, None):
         whole = [(slice(None), slice(None), block.reshape(len(block), -1))]
-        found = variances(whole, masks, used.size, in_z=False)
-        parts.append(np.where(used, found.reshape(-1, *used.shape), np.nan))
+        by_mask = variances(whole, masks, used.size, in_z=False)
+        parts.append(np.where(used, by_mask.reshape(-1, *used.shape), np.nan))
     return np.concatenate(parts, axis=2)
 
 

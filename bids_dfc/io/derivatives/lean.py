@@ -30,8 +30,8 @@ def check_sums(values: np.ndarray, frames: slice, n_frames: int) -> np.ndarray:
     return np.einsum("f,f...->...", weights, np.where(np.isfinite(values), np.abs(values), 0))
 
 
-def require_same(found: np.ndarray, stored: np.ndarray, path: Path) -> None:
-    if not np.allclose(found, stored, _TOLERANCE, _TOLERANCE * stored.mean()):
+def require_same(computed: np.ndarray, stored: np.ndarray, path: Path) -> None:
+    if not np.allclose(computed, stored, _TOLERANCE, _TOLERANCE * stored.mean()):
         raise DataError(
             "This result is stored lean, and its signals no longer give the values that were "
             "summarised: a file was edited, or this version computes them differently.",

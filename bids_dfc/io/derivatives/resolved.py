@@ -48,11 +48,11 @@ def resolved_runs(output_dir: Path, records: Iterable[Record]) -> dict[str, Reso
     """By run name."""
     facts: dict[str, dict[str, Any]] = {}
     for record in records:
-        own = facts.setdefault(record.run_name, {"entities": record.entities, "inputs": {}})
-        own["inputs"] |= record.inputs
+        of_run = facts.setdefault(record.run_name, {"entities": record.entities, "inputs": {}})
+        of_run["inputs"] |= record.inputs
         for key, value in (record.resolved or _of_first_release(output_dir, record)).items():
-            own[key] = own.get(key, {}) | value if isinstance(value, dict) else value
-    return {name: _from_facts(own) for name, own in facts.items()}
+            of_run[key] = of_run.get(key, {}) | value if isinstance(value, dict) else value
+    return {name: _from_facts(of_run) for name, of_run in facts.items()}
 
 
 def _from_facts(facts: Mapping[str, Any]) -> ResolvedRun:

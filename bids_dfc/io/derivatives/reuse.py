@@ -15,14 +15,14 @@ def take_equal(other_dir: Path, wanted: Record, staged: Path) -> Record | None:
     if not (logs := log_folder(other_dir, wanted.entities)).is_dir():
         return None
     with locked(logs / f".{wanted.run_name}.lock"):  # or another job may replace some meanwhile
-        found = run_records(other_dir, wanted.entities).get(wanted.step)
-        if not (found and is_whole(other_dir, found)):
+        stored = run_records(other_dir, wanted.entities).get(wanted.step)
+        if not (stored and is_whole(other_dir, stored)):
             return None
-        if replace(found, files=(), warnings=(), resolved={}) != wanted:
+        if replace(stored, files=(), warnings=(), resolved={}) != wanted:
             return None
-        for path in found.paths(other_dir):
+        for path in stored.paths(other_dir):
             try:
                 os.link(path, staged / path.name)  # safe, as results are replaced and never edited
             except OSError:
                 shutil.copyfile(path, staged / path.name)
-    return found
+    return stored

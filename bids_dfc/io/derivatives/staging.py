@@ -77,7 +77,7 @@ def publish(output_dir: Path, staged: Path, record: Record, overwrite: bool) -> 
         # A workflow built from Python may have been planned before these results were made.
         for old in stored.values() if not overwrite else ():
             refuse_changes(differences(old.settings, record.settings), output_dir)
-        for migrated in (own for own in stored.values() if not own.path(output_dir).is_file()):
+        for migrated in (old for old in stored.values() if not old.path(output_dir).is_file()):
             write_record(output_dir, migrated)
         before = stored.pop(record.step, None)
         outdated = [old for old in stored.values() if is_outdated(old, record, overwrite)]

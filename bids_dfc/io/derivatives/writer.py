@@ -38,7 +38,7 @@ class Writer:
 
     def untested(self) -> "Writer":
         """For files that the group level is spared."""
-        features = {key: replace(own, is_tested=False) for key, own in self.features.items()}
+        features = {key: replace(each, is_tested=False) for key, each in self.features.items()}
         return replace(self, features=features)
 
     def named(self, **entities: str | None) -> "Writer":

@@ -89,7 +89,7 @@ def _labels(table: Table, column: str, entity: str) -> list[str]:
 def _matched(table: Table, column: str, labels: Collection[str], entity: str) -> list[int]:
     """The rows in which a column holds one of the labels."""
     wanted = set(map(_loosely, labels))
-    return [i for i, own in enumerate(_labels(table, column, entity)) if _loosely(own) in wanted]
+    return [i for i, cell in enumerate(_labels(table, column, entity)) if _loosely(cell) in wanted]
 
 
 def _column_holding(table: Table, labels: Collection[str], entity: str, to_beat: int) -> str | None:
@@ -97,11 +97,13 @@ def _column_holding(table: Table, labels: Collection[str], entity: str, to_beat:
     held: dict[str, dict[str, int]] = {}
     for column in (name for name in table.columns if name and table.columns.count(name) == 1):
         cells, rows = _labels(table, column, entity), _matched(table, column, labels, entity)
-        own = {_loosely(cells[row]): row for row in rows}
-        if len(own) > max(to_beat, len(labels) / 2) and len(own) >= 0.8 * len(rows):
-            held[column] = own
+        row_by_label = {_loosely(cells[row]): row for row in rows}
+        if len(row_by_label) > max(to_beat, len(labels) / 2) and len(row_by_label) >= 0.8 * len(
+            rows
+        ):
+            held[column] = row_by_label
     most = max(map(len, held.values()), default=0)
-    best = [column for column, own in held.items() if len(own) == most]
+    best = [column for column in held if len(held[column]) == most]
     if any(held[column] != held[best[0]] for column in best):
         cause = f"The columns {some(best)} could each be the {_NOUNS[entity]}s."
         raise DataError(cause, f"Name the right one {_ID_COLUMNS[entity][0]}.", table.path)

@@ -71,7 +71,7 @@ def read_column(
 
 def _stated_levels(sidecar: Path, name: str) -> list[str]:
     described = read_json(sidecar) if is_there(sidecar) else {}
-    entry = next((own for key, own in described.items() if fold(key) == fold(name)), None)
+    entry = next((described[key] for key in described if fold(key) == fold(name)), None)
     levels = entry.get("Levels") if isinstance(entry, dict) else None
     return [str(level) for level in levels] if isinstance(levels, dict | list) else []
 
@@ -120,7 +120,7 @@ def _caseless(level: str) -> str:
 
 
 def _doubtful_levels(name: str, counts: Counter[str], stated: Collection[str]) -> Iterator[str]:
-    unknown = [own for own in sorted(counts) if not any(same_value(own, one) for one in stated)]
+    unknown = [level for level in sorted(counts) if not any(same_value(level, s) for s in stated)]
     if stated and unknown:
         yield f"{name} holds {some(list(map(repr, unknown)))}, which its Levels do not list."
     for level in filter(_FOR_MISSING.fullmatch, unknown):
@@ -142,7 +142,7 @@ def _look_alike(first: str, second: str) -> bool:
     """But for spaces, or one letter. Series such as site1, site2 or groupA, groupB do not."""
     if is_number(first) or is_number(second) or _caseless(first) == _caseless(second):
         return False
-    short, long = sorted((re.sub(r"[\s_]|\.$", "", own) for own in (first, second)), key=len)
+    short, long = sorted((re.sub(r"[\s_]|\.$", "", level) for level in (first, second)), key=len)
     at = next((i for i, (a, b) in enumerate(zip(short, long)) if a != b), len(short))  # noqa: B905
     if short.casefold() == long.casefold():
         return True

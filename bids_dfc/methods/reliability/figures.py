@@ -40,9 +40,10 @@ def _add_reliability(page: Page, source: GroupSource) -> None:
 
 def _add_matrices(page: Page, source: GroupSource, table: Result) -> None:
     place = {key: table.entities.get(key) for key in ("ses", "task", "atlas", "meas")}
-    found = source.select("relmat.tsv", **place, cond=None, stat="icc")
-    features = [(own, source.glossary.feature(own, own.entities["desc"])) for own in found]
-    for result, feature in [own for own in features if own[1].is_main][:_MOST_MATRICES]:
+    matrices = source.select("relmat.tsv", **place, cond=None, stat="icc")
+    features = {file: source.glossary.feature(file, file.entities["desc"]) for file in matrices}
+    main = [(file, feature) for file, feature in features.items() if feature.is_main]
+    for result, feature in main[:_MOST_MATRICES]:
         draw = partial(
             draw_matrix,
             matrix=read_matrix(result.path)[0],

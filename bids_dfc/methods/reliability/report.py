@@ -13,7 +13,7 @@ def _sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
         what = "runs" if tables[0].metadata["Across"] == "run" else "sessions"
         yield (
             f"Reliability over {span(stated(tables, 'Repeats'))} {what} of "
-            f"{span(len(own.metadata['Subjects']) for own in tables)} participants was the "
+            f"{span(len(table.metadata['Subjects']) for table in tables)} participants was the "
             f"intraclass correlation ICC(2,1) {methods.cite('shrout1979')}, with correlations as "
             "Fisher z, averaged over a feature's edges, regions or states and given with a "
             "bootstrap interval. Identification was the share of participants whose own other "

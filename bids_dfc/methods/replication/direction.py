@@ -15,7 +15,10 @@ def relative_sign(ours: Result, theirs: Result) -> int:
     sign = 1
     for read in (_terms, _contrast):
         mine, other = read(ours), read(theirs)
-        signs = [max((_agreement(own, each) for each in other), key=abs, default=0) for own in mine]
+        signs = [
+            max((_agreement(weights, each) for each in other), key=abs, default=0)
+            for weights in mine
+        ]
         if len(mine) != len(other) or 0 in signs:
             raise DataError(
                 f"This test is {_described(theirs)} and the one here is {_described(ours)}, so "
@@ -38,8 +41,14 @@ def _terms(test: Result) -> list[dict[str, float]]:
     """Each factor of the tested product, as weights by name."""
     effects = parse_hypothesis(f"test={test.metadata['Expression']}").effects
     return [
-        dict(zip(map(str.casefold, own.levels or [own.variable.column]), (1.0, -1.0), strict=False))
-        for own in effects
+        dict(
+            zip(
+                map(str.casefold, effect.levels or [effect.variable.column]),
+                (1.0, -1.0),
+                strict=False,
+            )
+        )
+        for effect in effects
     ]
 
 
@@ -49,14 +58,14 @@ def _contrast(test: Result) -> list[dict[str, float]]:
         return []
     pattern = f"sub-*/**/*_meas-{test.entities['meas']}_contrast-{test.entities['contrast']}_*.json"
     sidecars = itertools.chain([test.metadata], map(read_json, test.path.parents[2].glob(pattern)))
-    for about in sidecars:
-        if "ContrastWeights" in about or "ContrastType" in about:
-            return [about.get("ContrastWeights") or {about["Contrast"]: 1.0}]
+    for sidecar in sidecars:
+        if "ContrastWeights" in sidecar or "ContrastType" in sidecar:
+            return [sidecar.get("ContrastWeights") or {sidecar["Contrast"]: 1.0}]
     return [{}]
 
 
 def _described(test: Result) -> str:
-    weights = [" ".join(f"{w:+g} {name}" for name, w in own.items()) for own in _contrast(test)]
+    weights = [" ".join(f"{w:+g} {name}" for name, w in each.items()) for each in _contrast(test)]
     return " of ".join(
         [repr(test.metadata["Expression"]), *(w or "an unrecorded contrast" for w in weights)]
     )

@@ -27,7 +27,8 @@ def paged_once(combinations: Mapping[Combination, Settings]) -> dict[Combination
     (first, settings), *others = combinations.items()
     quiet: dict[type, Running] = {Running: Running(**vars(settings.running) | {"no_report": True})}
     return {first: settings} | {
-        c: replace(own, groups={**own.groups, **quiet}) for c, own in others
+        combination: replace(other, groups={**other.groups, **quiet})
+        for combination, other in others
     }
 
 
@@ -52,14 +53,14 @@ def run_each(
     for number, (name, level) in enumerate(levels.items(), 1):
         title = f"{level.title}, {number} of {len(levels)}"
         outcomes[name] = level.run(partial(execute, title, level.jobs, running))
-    return outcomes, told + _once({name: own.messages for name, own in outcomes.items()})
+    return outcomes, told + _once({name: outcomes[name].messages for name in outcomes})
 
 
 def _once(messages: Mapping[str, Iterable[Message]]) -> list[Message]:
     """From each combination's. One that not all have says which have it."""
     having: dict[tuple[str, str], dict[str, Message]] = {}
-    for name, own in messages.items():
-        for problem in own:
+    for name in messages:
+        for problem in messages[name]:
             where = problem.where.replace(str(Path(SECTION, name)), str(Path(SECTION, "*")))
             having.setdefault((where, problem.text), {})[name] = problem
     merged = []
