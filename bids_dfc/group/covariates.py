@@ -1,7 +1,7 @@
 """The columns that a group model names, by row: from the user's tables, or else from the runs."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from bids_dfc.grouping import grouped
 from bids_dfc.io.access import is_there
 from bids_dfc.io.derivatives.resolved import ResolvedRun
 from bids_dfc.io.tables import read_participants
-from bids_dfc.io.tables.phenotypes import Column, read_column
+from bids_dfc.io.tables.phenotypes import Column, read_column, read_ids
 from bids_dfc.io.tables.table import Table, fold, some
 from bids_dfc.stats.group.formula import Variable
 from bids_dfc.stats.group.subjects import Row
@@ -21,6 +21,7 @@ from bids_dfc.stats.group.subjects import Row
 SESSION = Variable("ses", "C")
 """The term of stacked sessions. Plain ``ses`` would pair them."""
 MOTION = ("mean_fd", "minutes_kept")
+_FEW_SUBJECTS, _RARE_LEVEL = 5, 2
 
 
 @dataclass(frozen=True)
@@ -114,12 +115,13 @@ class _Reader:
     def _read_participants(self) -> Table | None:
         if (path := self._sources.participants) is None:
             return None
+        names = _names_in_input(self._sources.runs, "sub")
         try:
-            people = read_participants(path, self._subjects, self._sources.missing_codes)
+            people = read_participants(path, names.values(), self._sources.missing_codes)
         except DfcError as error:
             self._unreadable.append(error)
             return None
-        rows = people.rows_of(self._subjects)
+        rows = people.rows_of(self._subjects, names)
         self._listed = {subject: (people.table, row) for subject, row in rows.items()}
         self.without_results += [s for s, row in people.rows.items() if row not in rows.values()]
         self._warn(*people.table.warnings)
@@ -132,13 +134,14 @@ class _Reader:
         for subject, rows in grouped(in_session, lambda row: row.subject).items():
             name = f"sub-{subject}/sub-{subject}_sessions.tsv"
             if path := next((r / name for r in self._sources.roots if is_there(r / name)), None):
-                labels = [row.sessions[0] for row in rows]
+                names = _names_in_input([run for row in rows for run in self._runs[row]], "ses")
+                labels = list(names.values())
                 try:
                     sessions = read_participants(path, labels, self._sources.missing_codes, "ses")
                 except DfcError as error:
                     self._unreadable.append(error)
                     continue
-                lines = sessions.rows_of(labels)
+                lines = sessions.rows_of(names.keys(), names)
                 visits |= {row: (sessions.table, lines.get(row.sessions[0])) for row in rows}
         return visits
 
@@ -227,12 +230,11 @@ class _Reader:
     def read_units(self, name: str) -> dict[str, str]:
         if self._table is None or not self._table.has(name):
             raise self._no_column("--group-unit", name, of_subjects=True)
-        column = read_column(name, self._listed, self._table.path.with_suffix(".json"), True)
+        column = read_ids(name, self._listed)
         if len(set(column.values.values())) < 2:
             cause = f"--group-unit {name} does not part these subjects into two units or more."
             raise DataError(cause, "Name a column such as the family's id.", self._table.path)
-        # Ids look alike by design, so only a code for missing or a slip of case is worth a word.
-        self._warn(*(t for t in column.warnings if "--missing-codes" in t or "letter case" in t))
+        self._warn(*column.warnings)
         if alone := [subject for subject in self._subjects if subject not in column.values]:
             self._warn(f"Without a {name}, and so each a unit alone: {subject_list(alone)}.")
         return column.values
@@ -277,8 +279,52 @@ class _Reader:
             self._warn(f"Left out of the group tests ({reason}): {subject_list(who)}.")
 
 
+def _names_in_input(runs: Iterable[ResolvedRun], key: str) -> dict[str, str]:
+    """By the label of each subject, or each session."""
+    names: dict[str, str] = {}
+    for run in runs:
+        label = run.entities[key]
+        names[label] = (run.names or {}).get(key) or names.get(label, label)
+    return names
+
+
 def _sides(row: Row) -> list[Row]:
     return [Row(row.subject, (session,)) for session in row.sessions] or [row]
+
+
+def odd_subjects(rows: Sequence[Row], columns: Mapping[Variable, Mapping[Row, Any]]) -> list[str]:
+    """Sentences for a refusal of these rows, on the subjects who may be its cause."""
+
+    def who(chosen: Iterable[Row]) -> str:
+        return subject_list(dict.fromkeys(row.subject for row in chosen))
+
+    notes = []
+    if 0 < len({row.subject for row in rows}) <= _FEW_SUBJECTS:
+        notes.append(f"The subjects are: {who(rows)}.")
+    for variable, values in columns.items():
+        by_value = grouped((row for row in rows if row in values), values.__getitem__)
+        if any(isinstance(value, str) for value in by_value):
+            rare = [level for level in by_value if len(by_value[level]) <= _RARE_LEVEL]
+        elif variable.transform in ("log", "sqrt"):
+            takes_zero = variable.transform == "sqrt"
+            rare = [value for value in by_value if value < 0 or (value == 0 and not takes_zero)]
+        else:
+            continue
+        notes += [
+            f"{variable.column} is {value!r} for {who(by_value[value])}." for value in rare[:3]
+        ]
+    return notes
+
+
+def session_scope(session: str | None, runs: Iterable[ResolvedRun]) -> str:
+    """Names a sample in a refusal. Runs without a session are one, beside those of sessions."""
+    if session:
+        return f", ses-{session}"
+    by_having = grouped(runs, lambda run: "ses" in run.entities)
+    if len(by_having) < 2:
+        return ""
+    strays = sorted({run.entities["sub"] for run in by_having[False]})
+    return f", the runs without a session ({subject_list(strays)})"
 
 
 def subject_list(subjects: Iterable[str]) -> str:

@@ -110,8 +110,4 @@ def stored_table_sets(cohort: Cohort, table: Table, files: list[Result]) -> Iter
 
 def read_tables(results: Iterable[Result], keys: Sequence[str]) -> Iterator[RunTable]:
     for result in results:
-        try:
-            columns = read_columns(result.path, keys)
-        except ValueError as error:
-            raise DataError(f"This table is damaged ({error}).", _RERUN, result.path) from None
-        yield RunTable(result.entities, columns)
+        yield RunTable(result.entities, read_columns(result.path, keys))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bids_dfc.errors import DataError
 from bids_dfc.measures import WHOLE_RUN
-from bids_dfc.settings.patterns import OWN
+from bids_dfc.settings.patterns import ENTITIES, OWN
 
 RUN_ENTITIES = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run")
 _INDICES = ("run", "echo", "res", "cohort")
@@ -70,6 +70,47 @@ def file_labels(names: Iterable[str], reserved: Iterable[str] = (WHOLE_RUN,)) ->
 def plain_label(name: str) -> str:
     """ASCII letters and digits only, as BIDS demands: accents are dropped from their letters."""
     return re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", name))[:48] or "x"
+
+
+def names_behind(
+    labels: Mapping[str, str], filename: str, spelled: Mapping[str, str]
+) -> dict[str, str]:
+    """By entity, each name that lost something in becoming one of these ``labels``.
+
+    ``spelled`` is the text of the placeholders in the file's path.
+    """
+    written = parse_name(filename).entities
+    for placeholder, text in spelled.items():
+        if key := ENTITIES.get(placeholder):
+            written[key] = text.removeprefix(f"{key}-")
+    return {
+        key: unicodedata.normalize("NFC", name)  # as in tables; macOS decomposes its file names
+        for key, name in written.items()
+        if name != labels.get(key) and plain_label(name) == labels.get(key)
+    }
+
+
+def merged_names(files: Iterable[tuple[Mapping[str, str], Mapping[str, str]]]) -> list[str]:
+    """A sentence for each label that stands for several names, from files' labels and names."""
+    by_label: dict[str, set[str]] = {}
+    for labels, names in files:
+        for key, label in labels.items():
+            by_label.setdefault(f"{key}-{label}", set()).add(names.get(key, label))
+    return [
+        f"{' and '.join(map(repr, sorted(names)))} would both be {label}."
+        for label, names in by_label.items()
+        if len(names) > 1
+    ]
+
+
+def with_labels(names: Iterable[str]) -> set[str]:
+    """What a selection by these names takes: they may be labels, or what became labels."""
+    return {spelling for name in names for spelling in (name, plain_label(name))}
+
+
+def scan_name(entities: Mapping[str, str]) -> str:
+    """A run's name without ``rec``: the reconstructions of one scan hold one measurement."""
+    return join_entities({key: entities.get(key) for key in RUN_ENTITIES if key != "rec"})
 
 
 def variant_of(filename: str) -> str:

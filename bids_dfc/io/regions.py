@@ -5,6 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bids_dfc.signals.arrays import kept_volumes, zscore
+
+UNNAMED_ATLAS = "regions"
+"""The label of time series whose files name no atlas."""
+_APART_BY_ROUNDING = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Regions:
@@ -26,6 +32,11 @@ class Regions:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def are_only_numbered(self) -> bool:
+        """As 1, 2 or ROI_1, ROI_2 are. Such names do not tell one atlas from another."""
+        return len({name.rstrip("0123456789") for name in self.names}) == 1
+
 
 @dataclass(frozen=True, eq=False)
 class Extracted:
@@ -38,3 +49,25 @@ class Extracted:
     regions: Regions
     signals: np.ndarray
     preview: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def duplicates(self) -> dict[int, int]:
+        """For each region whose signal is an earlier one's, but for scale and offset, that one."""
+        standard = zscore(self.signals)[kept_volumes(self.signals)]
+        # Equal signals have equal projections on any direction, so few pairs need comparing.
+        direction = np.random.default_rng(0).normal(size=len(standard))
+        lengths = np.abs(direction @ standard) / max(len(standard), 1)
+        originals = {}
+        for region in np.flatnonzero(np.isfinite(lengths)).tolist():
+            is_near = np.abs(lengths[:region] - lengths[region]) < _APART_BY_ROUNDING
+            for earlier in np.flatnonzero(is_near).tolist():
+                first, second = standard[:, earlier], standard[:, region]
+                if min(np.std(first - second), np.std(first + second)) < _APART_BY_ROUNDING:
+                    originals[region] = earlier
+                    break
+        return originals
+
+    def described_duplicates(self) -> list[str]:
+        names = self.regions.names
+        return [
+            f"{names[copy]} repeats {names[first]}" for copy, first in self.duplicates().items()
+        ]

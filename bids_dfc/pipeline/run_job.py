@@ -15,6 +15,7 @@ from bids_dfc.io.derivatives.records import fingerprint
 from bids_dfc.io.derivatives.signals_file import read_signals
 from bids_dfc.io.derivatives.tsv import read_series
 from bids_dfc.io.events import require_events
+from bids_dfc.io.names import names_behind
 from bids_dfc.io.regions import Regions
 from bids_dfc.io.runs import Run
 from bids_dfc.pipeline.job import Job, seeded_rng
@@ -159,6 +160,7 @@ class RunJob(Job):
         checksums = {self.run.source_name(path): fingerprint([path]) for path in self.run.files}
         return {
             "Inputs": self.variants(labels),
+            "NamesInInput": names_behind(self.run.entities, self.run.path.name, self.run.spelled),
             "Pipeline": self.run.pipeline,
             "Checksums": checksums,
         }

@@ -1,25 +1,28 @@
 """Holds the stored results against the input and the options, as they are now."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bids_dfc.errors import DfcError
+from bids_dfc.errors import DataError, DfcError, UsageError
+from bids_dfc.group.covariates import subject_list
 from bids_dfc.grouping import grouped
 from bids_dfc.interfaces.participant import input_fingerprints
 from bids_dfc.io.derivatives.configuration import Configuration, stored_configuration
-from bids_dfc.io.derivatives.dataset import typed
+from bids_dfc.io.derivatives.dataset import describe_changes, typed
 from bids_dfc.io.derivatives.failures import failures
-from bids_dfc.io.derivatives.records import Record, differences
+from bids_dfc.io.derivatives.records import Record, differences, misplaced_records
 from bids_dfc.io.derivatives.resolved import ResolvedRun
+from bids_dfc.io.derivatives.staging import is_whole, lost_files
 from bids_dfc.io.discovery.dataset import Dataset, open_dataset
 from bids_dfc.io.discovery.describe import describe_run
 from bids_dfc.io.discovery.listing import File
 from bids_dfc.io.discovery.rendering import choose_rendering
 from bids_dfc.io.discovery.selection import select_runs
-from bids_dfc.io.names import join_entities, variant_of
+from bids_dfc.io.names import join_entities, variant_of, with_labels
 from bids_dfc.io.tables.table import some
 from bids_dfc.pipeline.run_job import RunJob
 from bids_dfc.settings import Settings
@@ -53,6 +56,11 @@ def check_freshness(
     """Runs that are gone, or that failed on a changed input, are left out; others are named."""
     saved = stored_configuration(output_dir)
     freshness = Freshness(warnings=_ignored_options(settings, records, saved))
+    freshness.warn(
+        "Not used, since their records were copied or renamed and are of another subject or run",
+        _copies(output_dir, records),
+        "Move them out of the output folder, or give them back their names.",
+    )
     failed = {name: failure for name, failure in failures(output_dir).items() if name in runs}
     stale = [name for name, failure in failed.items() if failure.input_changed]
     freshness.left_out |= dict.fromkeys(stale, "its input changed, and the rerun failed")
@@ -99,6 +107,43 @@ def check_freshness(
     tasks = {run.entities.get("task") for run in runs.values()}
     freshness.warn("In the input, but without results", now.asked_for(tasks) - runs.keys())
     return freshness
+
+
+def _copies(output_dir: Path, records: Sequence[Record]) -> set[str]:
+    """The subjects' folders whose records are all misplaced, and the other such records."""
+    used = {f"sub-{record.entities['sub']}" for record in records}
+    paths = [path.relative_to(output_dir) for path in misplaced_records(output_dir, records)]
+    return {path.name if path.parts[0] in used else path.parts[0] for path in paths}
+
+
+def require_whole(output_dir: Path, records: Sequence[Record]) -> None:
+    if broken := [record for record in records if not is_whole(output_dir, record)]:
+        steps = [f"{record.run_name} ({record.step})" for record in broken]
+        subjects = subject_list(sorted({record.entities["sub"] for record in broken}))
+        raise DataError(
+            f"Files of {some(steps)} are missing or cut short.",
+            f"Rerun the participant level for {subjects}.",
+            next(iter(lost_files(output_dir, broken[0])), output_dir),
+        )
+
+
+def refuse_mixed_settings(records: Sequence[Record], output_dir: Path) -> None:
+    """Names the subjects who depart from most."""
+    counts = Counter((k, repr(value)) for record in records for k, value in record.settings.items())
+    usual: dict[str, object] = {}
+    for record in records:
+        for name, value in record.settings.items():
+            if counts[name, repr(value)] > counts[name, repr(usual.setdefault(name, value))]:
+                usual[name] = value
+    if departing := [record for record in records if differences(usual, record.settings)]:
+        changes = {k: v for r in departing for k, v in differences(usual, r.settings).items()}
+        runs = some(sorted({record.run_name for record in departing}), 10)
+        raise UsageError(
+            f"The runs were analysed with different settings; unlike the others, {runs} had:"
+            f"{describe_changes(changes)}\n",
+            "Rerun the participant level for all subjects with one set, and --overwrite.",
+            output_dir,
+        )
 
 
 def _ignored_options(
@@ -156,7 +201,7 @@ class _Input:
             name
             for name, (file, *_) in self._select().items()
             if file.entities.get("task") in tasks
-            and (not self._subjects or file.entities["sub"] in self._subjects)
+            and (not self._subjects or file.entities["sub"] in with_labels(self._subjects))
         }
 
     def has_changed(self, before: ResolvedRun, records: Sequence[Record]) -> bool | None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from bids_dfc.errors import Caution, DataError, Message, NothingFoundError, UsageError, exit_status
+from bids_dfc.errors import Caution, DataError, Message, NothingFoundError, exit_status
 from bids_dfc.group.cohort import Cohort, GroupJob, Study, gather_cohort
 from bids_dfc.group.covariates import Sources, subject_list
 from bids_dfc.group.steps import FINDINGS, shared_steps
@@ -14,16 +14,16 @@ from bids_dfc.interfaces.group import GroupNode
 from bids_dfc.io.derivatives import dataset
 from bids_dfc.io.derivatives.files import writing_in
 from bids_dfc.io.derivatives.locks import locked
-from bids_dfc.io.derivatives.records import Record, differences, subject_records
+from bids_dfc.io.derivatives.records import Record, subject_records
 from bids_dfc.io.derivatives.resolved import ResolvedRun, resolved_runs
 from bids_dfc.io.derivatives.results import Result, Results, results_of
-from bids_dfc.io.derivatives.staging import is_whole
 from bids_dfc.io.discovery import find_participants, phenotype_roots
+from bids_dfc.io.names import with_labels
 from bids_dfc.pipeline.steps import with_parents
 from bids_dfc.reports.words import counted, listed
 from bids_dfc.settings import Settings
 from bids_dfc.settings.inputs import Phenotypes
-from bids_dfc.workflows.freshness import check_freshness
+from bids_dfc.workflows.freshness import check_freshness, refuse_mixed_settings, require_whole
 from bids_dfc.workflows.graph import JobSteps
 from bids_dfc.workflows.outcome import Outcome, announce
 from bids_dfc.workflows.poor_runs import poor_runs
@@ -114,9 +114,9 @@ class GroupLevel:
 def _selected_records(output_dir: Path, settings: Settings) -> list[Record]:
     selection = settings.selection
     wanted = {
-        "sub": selection.participant_label,
-        "ses": selection.session_label,
-        "task": selection.task_label,
+        "sub": with_labels(selection.participant_label),
+        "ses": with_labels(selection.session_label),
+        "task": with_labels(selection.task_label),
     }
     records = [
         record
@@ -124,7 +124,10 @@ def _selected_records(output_dir: Path, settings: Settings) -> list[Record]:
         if all(not labels or record.entities.get(key) in labels for key, labels in wanted.items())
         and (not selection.run_index or int(record.entities.get("run", -1)) in selection.run_index)
     ]
-    absent = sorted(set(wanted["sub"]) - {record.entities["sub"] for record in records})
+    present = {record.entities["sub"] for record in records}
+    absent = sorted(
+        name for name in selection.participant_label if not with_labels([name]) & present
+    )
     if absent or not records:
         whose = f" for {subject_list(absent)}" if absent else ""
         raise NothingFoundError(
@@ -150,28 +153,9 @@ def _unchecked(runs: Mapping[str, ResolvedRun]) -> list[str]:
 def _whole_results(output_dir: Path, records: Sequence[Record], warnings: list[str]) -> Results:
     if not records:
         raise DataError("No run is left for the group level.", " ".join(warnings), output_dir)
-    _refuse_mixed_settings(records, output_dir)
-    for record in records:
-        if not is_whole(output_dir, record):
-            raise DataError(
-                f"Files of {record.run_name} ({record.step}) are missing.",
-                "Rerun the participant level for this subject.",
-                output_dir,
-            )
+    refuse_mixed_settings(records, output_dir)
+    require_whole(output_dir, records)
     return results_of(output_dir, records)
-
-
-def _refuse_mixed_settings(records: Sequence[Record], output_dir: Path) -> None:
-    seen: dict[str, object] = {}
-    for record in records:
-        if changes := differences(seen, record.settings):
-            raise UsageError(
-                f"The runs were analysed with different settings; {record.run_name} departs from "
-                f"those before it:{dataset.describe_changes(changes)}\n",
-                "Rerun the participant level for all subjects with one set, and --overwrite.",
-                output_dir,
-            )
-        seen |= record.settings
 
 
 def _cohort_of(result: Result) -> tuple[tuple[str, str], ...]:

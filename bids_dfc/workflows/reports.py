@@ -9,7 +9,8 @@ from pathlib import Path
 from bids_dfc.errors import Caution, Message, Problem, exit_status
 from bids_dfc.interfaces.pages import PageJob, PageNode
 from bids_dfc.io.derivatives.locks import locked
-from bids_dfc.io.derivatives.records import subject_records
+from bids_dfc.io.derivatives.records import is_in_its_folder, subject_records
+from bids_dfc.io.names import with_labels
 from bids_dfc.pipeline.steps import Step, Work
 from bids_dfc.reports.boilerplate.document import save_draft
 from bids_dfc.reports.boilerplate.text import (
@@ -35,8 +36,9 @@ _MOST_SUBJECTS_PER_JOB = 50
 
 
 def report_participants(output_dir: Path, settings: Settings, outcome: Outcome) -> Outcome:
-    wanted, logs = settings.selection.participant_label, output_dir / "logs"
-    subjects = sorted({p.parent.parent.name[4:] for p in output_dir.glob("sub-*/log/sub-*.*.json")})
+    wanted, logs = with_labels(settings.selection.participant_label), output_dir / "logs"
+    records = filter(is_in_its_folder, output_dir.glob("sub-*/log/sub-*.*.json"))
+    subjects = sorted({path.parents[1].name.removeprefix("sub-") for path in records})
     if not subjects:
         return outcome
     with as_warnings(outcome, logs), locked(logs / ".methods.lock"):

@@ -21,9 +21,9 @@ def test_the_level_is_exact_where_any_resample_could_be_the_data(n_combinations,
     rng = np.random.default_rng(seed)
     largest = np.abs(rng.normal(size=40) + rng.normal(size=(n_combinations, 40)))
     tests = [joint_test(largest[:, at], np.delete(largest, at, axis=1)) for at in range(40)]
-    assert sum(own.pspec.min() <= 0.05 for own in tests) == 2
-    assert sum(own.pjoint <= 0.05 for own in tests) == 2
-    assert all((own.p <= own.pspec).all() for own in tests)
+    assert sum(test.pspec.min() <= 0.05 for test in tests) == 2
+    assert sum(test.pjoint <= 0.05 for test in tests) == 2
+    assert all((test.p <= test.pspec).all() for test in tests)
 
 
 @pytest.mark.parametrize(("wanted", "is_same"), [(50, True), (500, False)])

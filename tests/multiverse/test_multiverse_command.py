@@ -130,12 +130,12 @@ def test_the_comparison_equals_a_naive_one_on_the_common_subjects(dfc, copy):
     assert "not every combination has their values: sub-4." in finished.stderr
     table = comparison(out)
     assert set(table["n"]) == {8} and set(table["feature"]) == {"mean", "static"}
-    for feature, own in each(table.groupby("feature")):
-        assert list(own["combination"]) == NAMES
+    for feature, rows in each(table.groupby("feature")):
+        assert list(rows["combination"]) == NAMES
         expected = naive(out, feature, [0, 1, 2, 3, 5, 6, 7, 8])
-        np.testing.assert_allclose(own[["t", "p", "pspec", "pjoint"]], expected, rtol=1e-6)
-        assert set(zip(own["region1"], own["region2"], strict=True)) == {("r00", "r01")}
-    assert list(own["window"] + " " + own["low_pass"])[:2] == ["10s none", "10s 0.2"]
+        np.testing.assert_allclose(rows[["t", "p", "pspec", "pjoint"]], expected, rtol=1e-6)
+        assert set(zip(rows["region1"], rows["region2"], strict=True)) == {("r00", "r01")}
+    assert list(rows["window"] + " " + rows["low_pass"])[:2] == ["10s none", "10s 0.2"]
 
 
 @pytest.mark.parametrize(
@@ -148,11 +148,11 @@ def test_each_p_is_that_of_the_folders_own_group_level(dfc, copy, model):
     for row in each(table.itertuples()):
         group, stem = copy[1] / "multiverse" / row.combination / "group", f"*desc-{row.feature}"
         stat = "f" if row.test == "site" else "t"
-        p, own = (
+        p, statistic = (
             read_relmat(only(group, f"{stem}_test-{row.test}_stat-{name}_relmat.tsv"))[EDGES]
             for name in ("pmaxt", stat)
         )
-        assert (row.p, getattr(row, stat)) == pytest.approx((p.min(), np.abs(own).max()))
+        assert (row.p, getattr(row, stat)) == pytest.approx((p.min(), np.abs(statistic).max()))
         assert row.pspec >= row.p
     # Static connectivity knows no window, so with the same resamples its p cannot differ by it.
     static = table[table["feature"] == "static"].groupby(["test", "low_pass"])
@@ -228,10 +228,10 @@ def test_choices_beat_the_preset_and_name_files_by_their_names(tmp_path):
     for path in files:
         path.touch()
     choices = {"wavelet_levels": [[], [2, 3]], "spheres": list(map(str, files))}
-    found = merge_settings({"preset": "gatfd", "multiverse": choices}).combinations
-    assert [own.cleaning.wavelet_levels for own in found.values()] == [(), (), (2, 3), (2, 3)]
-    names = [own.name for own in found]
-    assert names[::2] == [f"spheres-a+b.tsv_waveletlevels-{own}" for own in ("none", "2+3")]
+    combinations = merge_settings({"preset": "gatfd", "multiverse": choices}).combinations
+    assert [chosen.cleaning.wavelet_levels for chosen in combinations.values()] == [(), (), (2, 3), (2, 3)]
+    names = [chosen.name for chosen in combinations]
+    assert names[::2] == [f"spheres-a+b.tsv_waveletlevels-{levels}" for levels in ("none", "2+3")]
     assert len(set(names)) == 4 and max(len(name.encode()) for name in names) <= 120
 
 

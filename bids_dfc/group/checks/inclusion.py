@@ -9,7 +9,13 @@ import numpy as np
 from bids_dfc.errors import DataError
 from bids_dfc.group.checks.sample import write_sample
 from bids_dfc.group.cohort import Cohort
-from bids_dfc.group.covariates import MOTION, measured_motion, subject_list
+from bids_dfc.group.covariates import (
+    MOTION,
+    measured_motion,
+    odd_subjects,
+    session_scope,
+    subject_list,
+)
 from bids_dfc.group.results import FamilyResult
 from bids_dfc.group.stored_features import declared_feature, feature_files
 from bids_dfc.grouping import grouped
@@ -73,10 +79,13 @@ def _require_fit(cohort: Cohort) -> None:
                 if options.group_tests:
                     model.plan(model.included(rows), hypothesis)
             except DataError as error:
-                scope = cohort.where + (f", ses-{session}" if session else "")
+                scope = cohort.where
+                if not (model.is_stacked or "ses" in hypothesis.within):
+                    scope += session_scope(session, cohort.runs.values())
                 if hypothesis.within:
                     scope += f", subjects with both sides of '{hypothesis.expression}'"
-                notes = [*model.covariates.warnings, error.remedy]
+                odd = odd_subjects(model.included(rows), model.columns)
+                notes = [*odd, *model.covariates.warnings, error.remedy]
                 notes += ["Or choose sessions with --session-label."] * (len(samples) > 1)
                 raise DataError(f"{scope}: {error.cause}", " ".join(notes)) from None
 

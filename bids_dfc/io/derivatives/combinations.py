@@ -4,14 +4,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bids_dfc.errors import DataError
-from bids_dfc.io.derivatives.dataset import open_dataset
+from bids_dfc.io.derivatives.dataset import COMBINATIONS, open_dataset
 from bids_dfc.io.derivatives.files import json_text, write_text, writing_in
 from bids_dfc.io.derivatives.staging import mark_group_results
 from bids_dfc.io.tables import read_json
 from bids_dfc.settings import Combination
 from bids_dfc.settings.combinations import SECTION
-
-_LISTING = Path("logs", "combinations.json")
 
 
 def combination_folder(output_dir: Path, name: str) -> Path:
@@ -25,7 +23,7 @@ def combination_names(output_dir: Path) -> set[str]:
 
 def stored_combinations(output_dir: Path) -> list[Combination]:
     """Those of the last participant level, so that the group level needs no ``--config``."""
-    if not (path := output_dir / _LISTING).is_file():
+    if not (path := output_dir / COMBINATIONS).is_file():
         return []
     try:
         return [
@@ -41,7 +39,7 @@ def save_combinations(output_dir: Path, combinations: Iterable[Combination]) -> 
     listing = {
         each.name: {"Choices": each.labels, "Settings": each.values} for each in combinations
     }
-    path, ignore = output_dir / _LISTING, output_dir / ".bidsignore"
+    path, ignore = output_dir / COMBINATIONS, output_dir / ".bidsignore"
     with writing_in(output_dir):
         if not ignore.is_file():
             write_text(ignore, f"{SECTION}\n")

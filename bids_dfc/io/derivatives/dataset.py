@@ -9,10 +9,12 @@ from bids_dfc.errors import UsageError
 from bids_dfc.io.derivatives.files import json_text, remove_partials, write_text, writing_in
 from bids_dfc.io.derivatives.locks import locked
 from bids_dfc.io.tables import read_json
+from bids_dfc.settings.combinations import SECTION
 from bids_dfc.settings.option import flag
 from bids_dfc.version import FORMAT_VERSION, LEAN_FORMAT, __version__
 
 NAME = "bids-dfc"
+COMBINATIONS = Path("logs", "combinations.json")
 CHOSEN_INPUT = "the input, which --space and --bids-filter-file choose"
 _UNKNOWN_TO_THE_VALIDATOR = ("*.html", "logs", "log", "figures", "group")
 
@@ -25,6 +27,12 @@ def check_output_folder(output_dir: Path, input_dir: Path) -> None:
         raise UsageError(
             "The output folder holds another dataset.", "Choose a folder of its own.", output_dir
         )
+
+
+def enclosing_multiverse(output_dir: Path) -> Path | None:
+    """The output folder of which this is one combination's."""
+    above = output_dir.parent.parent
+    return above if output_dir.parent.name == SECTION and (above / COMBINATIONS).is_file() else None
 
 
 def _is_ours(description: Mapping[str, Any]) -> bool:

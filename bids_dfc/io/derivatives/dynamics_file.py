@@ -2,9 +2,11 @@
 
 import tempfile
 import threading
+import traceback
 import weakref
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, Literal
@@ -15,6 +17,7 @@ import numpy as np
 from bids_dfc.dynamics import Block, Dynamics, Frames, Stream, edge_index
 from bids_dfc.errors import DataError
 from bids_dfc.io.derivatives import lean
+from bids_dfc.io.derivatives.damage import damaged
 from bids_dfc.version import FORMAT_VERSION, LEAN_FORMAT, NEWEST_FORMAT
 
 Shape = tuple[int, int]
@@ -22,13 +25,29 @@ Shape = tuple[int, int]
 _RECOMPUTING = threading.Lock()
 
 
-def open_hdf5(path: Path) -> h5py.File:
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
     """For reading, without the locks that cluster file systems refuse."""
+    if not path.is_file():
+        raise DataError("There is no such file.", "Rerun the participant level.", path)
     try:
-        return h5py.File(path, "r", locking=False)
+        file = h5py.File(path, "r", locking=False)
     except OSError as error:
-        cause = "This is not a whole HDF5 file." if path.is_file() else "There is no such file."
-        raise DataError(cause, "Rerun the participant level with --overwrite.", path) from error
+        raise damaged(path, "file", "it is not a whole HDF5 file") from error
+    try:
+        with file:
+            yield file
+    except Exception as error:
+        if _is_of_hdf5(error):
+            raise damaged(path, "file", error) from error
+        raise
+
+
+def _is_of_hdf5(error: Exception) -> bool:
+    """HDF5 finds damage only when it comes to it, and h5py then raises errors of any kind."""
+    *_, (innermost, _) = traceback.walk_tb(error.__traceback__)
+    is_of_system = isinstance(error, MemoryError) or getattr(error, "errno", None)
+    return innermost.f_globals.get("__name__", "").startswith("h5py") and not is_of_system
 
 
 def write_strings(group: h5py.Group, name: str, strings: Sequence[str]) -> None:

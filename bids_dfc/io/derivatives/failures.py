@@ -1,15 +1,16 @@
 """A run whose last attempt failed says so beside its records, until one succeeds."""
 
+import json
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from bids_dfc.io.derivatives.damage import reading
 from bids_dfc.io.derivatives.files import json_text, write_text
-from bids_dfc.io.derivatives.records import log_folder
+from bids_dfc.io.derivatives.records import is_in_its_folder, log_folder
 from bids_dfc.io.derivatives.staging import mark_group_results
 from bids_dfc.io.names import join_entities
-from bids_dfc.io.tables.text import read_json
 
 
 @dataclass(frozen=True)
@@ -36,4 +37,10 @@ def note_attempt(output_dir: Path, entities: Mapping[str, str], failure: Failure
 def failures(output_dir: Path, subject: str = "*") -> dict[str, Failure]:
     """By run name."""
     paths = sorted(output_dir.glob(f"sub-{subject}/log/sub-*_failure.json"))
-    return {path.name.removesuffix("_failure.json"): Failure(**read_json(path)) for path in paths}
+    noted = {}
+    for path in filter(is_in_its_folder, paths):
+        with reading(path, "record"):
+            noted[path.name.removesuffix("_failure.json")] = Failure(
+                **json.loads(path.read_bytes())
+            )
+    return noted

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_dfc.errors import WriteError
+from bids_dfc.io.derivatives.damage import Stored, reading
 
 _DISK_FULL = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 _REFUSED = {errno.EACCES, errno.EPERM, errno.EROFS, errno.EISDIR, errno.ENOTDIR}
@@ -75,6 +76,13 @@ def json_text(content: Mapping[str, Any]) -> str:
 
 def sidecar_of(path: Path) -> Path:
     return path.with_name(path.name.partition(".")[0] + ".json")
+
+
+def read_sidecar(path: Path) -> dict[str, Any]:
+    """Of the data file at ``path``."""
+    sidecar = sidecar_of(path)
+    with reading(sidecar, "sidecar"):
+        return Stored(json.loads(sidecar.read_bytes()), sidecar, "sidecar")
 
 
 def _plain(value: Any) -> Any:

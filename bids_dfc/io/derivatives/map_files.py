@@ -11,10 +11,9 @@ import numpy as np
 from isal import igzip
 
 from bids_dfc.dynamics import Frames
-from bids_dfc.io.derivatives.files import sidecar_of
+from bids_dfc.io.derivatives.files import read_sidecar
 from bids_dfc.io.derivatives.writer import Metadata, Writer
 from bids_dfc.io.images import Grid, is_mni, read_grid, stream_volumes
-from bids_dfc.io.tables import read_json
 
 DYNAMICS, MAP = "dynamics.nii.gz", "boldmap.nii.gz"
 _DATA_OFFSET = 352
@@ -91,7 +90,7 @@ class MapDynamics:
 
 
 def open_map_dynamics(path: Path) -> MapDynamics:
-    metadata = read_json(sidecar_of(path))
+    metadata = read_sidecar(path)
     start, stop, time = (np.array(metadata[key]) for key in ("Start", "Stop", "Time"))
     frames = Frames(start, stop, time, np.array(metadata["Valid"], bool))
     masks = {label: np.array(mask, bool) for label, mask in metadata["Masks"].items()}

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import lru_cache
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bids_dfc.errors import DataError
+from bids_dfc.io.derivatives.damage import reading
 from bids_dfc.io.derivatives.files import json_text, write_text
 from bids_dfc.io.names import join_entities
 from bids_dfc.version import FORMAT_VERSION, NEWEST_FORMAT
@@ -21,7 +23,8 @@ class Record:
     """``inputs`` are fingerprints by role; ``files`` are names in the run's folder.
 
     ``settings`` are what was asked, and ``resolved`` what that became for this run. ``store``
-    is no setting, since it changes no result.
+    is no setting, since it changes no result. ``sizes`` are the files' bytes as they were written;
+    releases up to 0.2.0 kept none.
     """
 
     entities: dict[str, str]
@@ -36,6 +39,7 @@ class Record:
     finished: bool = True
     resolved: dict[str, Any] = field(default_factory=dict)
     store: str = "full"
+    sizes: dict[str, int] = field(default_factory=dict)
 
     @property
     def run_name(self) -> str:
@@ -86,26 +90,44 @@ def each_record(output_dir: Path) -> Iterator[Record]:
         yield from _read_all(folder.glob("log/sub-*.*.json"))
 
 
+def misplaced_records(output_dir: Path, in_place: Iterable[Record] = ()) -> list[Path]:
+    """Those in a copied or renamed folder or file, which count for nothing.
+
+    Records that are known to be ``in_place`` are not read again.
+    """
+    paths = set(output_dir.glob("sub-*/log/sub-*.*.json"))
+    paths -= {record.path(output_dir) for record in in_place}
+    return [path for path in sorted(paths) if not _read(path)]
+
+
+def is_in_its_folder(log_file: Path) -> bool:
+    """Whether its name starts with the subject whose folder holds it."""
+    return re.split("[_.]", log_file.name)[0] == log_file.parents[1].name
+
+
 def _read_all(paths: Iterable[Path]) -> list[Record]:
-    records = []
-    for path in sorted(paths):
-        try:
-            content = json.loads(path.read_bytes())
-            if content["format_version"] <= NEWEST_FORMAT:
-                lists = {key: tuple(content[key]) for key in ("files", "warnings")}
-                if any(Path(name).name != name for name in lists["files"]):
-                    raise ValueError("a listed file lies outside the run's folder")
-                known = {f.name: content[f.name] for f in fields(Record) if f.name in content}
-                known.update(lists)
-                records += _migrated(Record(**known), path)
-                continue
-        except FileNotFoundError:
-            continue  # another job is redoing that step
-        except (ValueError, KeyError, TypeError) as error:
-            remedy = "Delete it and rerun the participant level."
-            raise DataError(f"This record is damaged ({error}).", remedy, path) from None
-        raise DataError("A newer bids-dfc wrote this folder.", "Upgrade bids-dfc.", path)
-    return records
+    return [record for path in sorted(paths) for record in _read(path)]
+
+
+def _read(path: Path) -> list[Record]:
+    """Nothing for a record that is not where its own entities put it."""
+    if not is_in_its_folder(path):
+        return []
+    try:
+        text = path.read_bytes()
+    except FileNotFoundError:
+        return []  # another job is redoing that step
+    with reading(path, "record"):
+        content = json.loads(text)
+        if content["format_version"] > NEWEST_FORMAT:
+            raise DataError("A newer bids-dfc wrote this folder.", "Upgrade bids-dfc.", path)
+        known = {f.name: content[f.name] for f in fields(Record) if f.name in content}
+        known |= {key: tuple(content[key]) for key in ("files", "warnings")}
+        known |= {key: dict(content[key]) for key in ("entities", "settings", "inputs")}
+        record = Record(**known)
+        if any(Path(name).name != name for name in record.files):
+            raise ValueError("a listed file lies outside the run's folder")
+        return _migrated(record, path) if record.path(path.parents[2]) == path else []
 
 
 def _migrated(record: Record, path: Path) -> list[Record]:

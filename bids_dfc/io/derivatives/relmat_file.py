@@ -7,20 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from bids_dfc.dynamics import edge_count, to_edges
-from bids_dfc.errors import DataError
+from bids_dfc.io.derivatives.damage import reading
 from bids_dfc.io.derivatives.tsv import cell_text, read_matrix
 from bids_dfc.measures import MISSING
 
 
 def read_header(path: Path) -> tuple[str, ...]:
     """The column names of one of our tables."""
-    with path.open(encoding="utf-8", errors="replace", newline="") as file:
-        return tuple(map(cell_text, next(csv.reader(file, delimiter="\t"), [])))
+    with reading(path, "table"), path.open(encoding="utf-8", newline="") as file:
+        return tuple(map(cell_text, next(csv.reader(file, delimiter="\t"))))
 
 
 def read_edges(path: Path, directed: bool) -> tuple[np.ndarray, tuple[str, ...]]:
     """The values in the order of ``edge_index``, and the names of the regions."""
-    try:
+    with reading(path, "matrix"):
         text = path.read_text(encoding="utf-8")
         if '"' in text:  # a name with a tab or a line break
             matrix, names = read_matrix(path)
@@ -31,9 +31,6 @@ def read_edges(path: Path, directed: bool) -> tuple[np.ndarray, tuple[str, ...]]
             values = _parse(rows, directed)
         if values.shape != (edge_count(len(names), directed),) or not text.endswith("\n"):
             raise ValueError("it is not a whole square")
-    except (ValueError, IndexError) as error:
-        remedy = "Rerun the participant level for this subject, with --overwrite."
-        raise DataError(f"This matrix is damaged ({error}).", remedy, path) from None
     return values, names
 
 

@@ -22,7 +22,8 @@ class ResolvedRun:
     """None is unknown. ``inputs`` and ``atlases`` go by atlas label; the label of maps is "".
 
     ``sources`` are the files read, the data first, relative to the input dataset. ``option_files``
-    has a checksum for each option that names a file.
+    has a checksum for each option that names a file. ``names`` are those that the input has for
+    the run's entities, where they are not its labels.
     """
 
     entities: dict[str, str]
@@ -38,6 +39,8 @@ class ResolvedRun:
     n_censored: float
     mean_fd: float
     window_volumes: float
+    names: dict[str, str] | None = None
+    data_checksum: str | None = None
 
     @property
     def minutes_kept(self) -> float:
@@ -77,6 +80,8 @@ def _from_facts(facts: Mapping[str, Any]) -> ResolvedRun:
         len(facts["CensoredVolumes"]) if "CensoredVolumes" in facts else math.nan,
         number("MeanFramewiseDisplacement"),
         number("WindowVolumes"),
+        facts.get("NamesInInput"),
+        next(iter(facts.get("Checksums", {}).values()), None),
     )
 
 

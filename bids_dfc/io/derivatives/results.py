@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bids_dfc.grouping import grouped
-from bids_dfc.io.derivatives.files import sidecar_of
+from bids_dfc.io.derivatives.files import read_sidecar
 from bids_dfc.io.derivatives.records import Record
 from bids_dfc.io.names import RUN_ENTITIES, join_entities, parse_name
 
@@ -25,9 +25,7 @@ class Result:
 
     @cached_property
     def metadata(self) -> dict[str, Any]:
-        from bids_dfc.io.tables import read_json
-
-        return read_json(sidecar_of(self.path))
+        return read_sidecar(self.path)
 
     @property
     def run_entities(self) -> dict[str, str]:

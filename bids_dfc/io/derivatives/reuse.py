@@ -18,7 +18,7 @@ def take_equal(other_dir: Path, wanted: Record, staged: Path) -> Record | None:
         stored = run_records(other_dir, wanted.entities).get(wanted.step)
         if not (stored and is_whole(other_dir, stored)):
             return None
-        if replace(stored, files=(), warnings=(), resolved={}) != wanted:
+        if replace(stored, files=(), warnings=(), resolved={}, sizes={}) != wanted:
             return None
         for path in stored.paths(other_dir):
             try:

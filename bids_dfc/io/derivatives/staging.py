@@ -91,9 +91,10 @@ def publish(output_dir: Path, staged: Path, record: Record, overwrite: bool) -> 
             _remove(output_dir, old)
         for name in old_files.difference(record.files):
             (folder / name).unlink(missing_ok=True)
+        sizes = {name: (staged / name).stat().st_size for name in record.files}
         for name in record.files:  # in place: another job may be reading the one before
             (staged / name).replace(folder / name)
-        write_record(output_dir, record)
+        write_record(output_dir, replace(record, sizes=sizes))
 
 
 def is_outdated(old: Record, new: Record, overwrite: bool) -> bool:
@@ -102,11 +103,23 @@ def is_outdated(old: Record, new: Record, overwrite: bool) -> bool:
 
 
 def is_whole(output_dir: Path, record: Record) -> bool:
-    """An empty file is what a machine that lost power leaves of one that it had just written."""
-    try:
-        return record.finished and all(path.stat().st_size for path in record.paths(output_dir))
-    except (FileNotFoundError, NotADirectoryError):
-        return False
+    return record.finished and not lost_files(output_dir, record)
+
+
+def lost_files(output_dir: Path, record: Record) -> list[Path]:
+    """Those that are gone or cut short, as a copy that broke off or a loss of power leaves them.
+
+    A sidecar may be shorter for having been edited, and shows its own end when it is read.
+    """
+    lost = []
+    for path in record.paths(output_dir):
+        least_bytes = 1 if path.suffix == ".json" else record.sizes.get(path.name, 1)
+        try:
+            if path.stat().st_size < least_bytes:
+                lost.append(path)
+        except (FileNotFoundError, NotADirectoryError):
+            lost.append(path)
+    return lost
 
 
 def outdated_groups(output_dir: Path) -> list[Path]:

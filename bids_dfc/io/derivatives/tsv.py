@@ -1,6 +1,7 @@
 """Our TSV files: ``n/a`` for NaN, and names that no spreadsheet takes for a formula."""
 
 import csv
+import io
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bids_dfc.io.derivatives.damage import Stored, reading
 from bids_dfc.measures import MISSING
 
 _FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?![0-9.]+$))")
@@ -70,32 +72,51 @@ def _cell(value: Any) -> str:
 
 def read_matrix(path: Path) -> tuple[np.ndarray, tuple[str, ...]]:
     """A relmat: regions x regions, and their names."""
-    header, *rows = _read_rows(path)
-    return _numbers([row[1:] for row in rows]), tuple(map(cell_text, header[1:]))
+    with reading(path, "matrix"):
+        header, *rows = _read_rows(path)
+        matrix = _numbers([row[1:] for row in rows])
+        if matrix.shape != (len(header) - 1,) * 2:
+            raise ValueError("it is not a whole square")
+    return matrix, tuple(map(cell_text, header[1:]))
 
 
 def read_series(path: Path) -> np.ndarray:
     """What :func:`series_text` wrote: volumes x regions."""
-    with path.open(encoding="utf-8", newline="") as file:
-        next(csv.reader(file, delimiter="\t"))
-        return np.loadtxt((line.replace(MISSING, "nan") for line in file), delimiter="\t", ndmin=2)
+    with reading(path, "table"):
+        file = _whole_text(path)
+        names = next(csv.reader(file, delimiter="\t"))
+        if not (lines := [line.replace(MISSING, "nan") for line in file]):
+            raise ValueError("it has no rows")
+        values = np.loadtxt(lines, delimiter="\t", ndmin=2)
+        if values.shape[1] != len(names):
+            raise ValueError("its header does not fit its rows")
+    return values
 
 
 def read_columns(path: Path, text: Collection[str] = ()) -> dict[str, np.ndarray]:
     """Float columns, but for those named in ``text``: strings, with ``n/a`` as it is written."""
-    header, *rows = _read_rows(path)
-    columns = zip(*rows, strict=True) if rows else [()] * len(header)
-    return {
-        name: np.array([cell_text(cell) for cell in cells], dtype=object)
-        if name in text
-        else _numbers([cells])[0]
-        for name, cells in zip(map(cell_text, header), columns, strict=True)
-    }
+    with reading(path, "table"):
+        header, *rows = _read_rows(path)
+        columns = zip(*rows, strict=True) if rows else [()] * len(header)
+        by_name = {
+            name: np.array([cell_text(cell) for cell in cells], dtype=object)
+            if name in text
+            else _numbers([cells])[0]
+            for name, cells in zip(map(cell_text, header), columns, strict=True)
+        }
+    return Stored(by_name, path, "table")
+
+
+def _whole_text(path: Path) -> io.StringIO:
+    """A last number that is cut short would still be a number."""
+    text = path.read_bytes().decode()
+    if not text.endswith("\n"):
+        raise ValueError("it is cut short")
+    return io.StringIO(text, newline="")
 
 
 def _read_rows(path: Path) -> list[list[str]]:
-    with path.open(encoding="utf-8", newline="") as file:
-        return list(csv.reader(file, delimiter="\t"))
+    return list(csv.reader(_whole_text(path), delimiter="\t"))
 
 
 def _numbers(rows: Sequence[Sequence[str]]) -> np.ndarray:

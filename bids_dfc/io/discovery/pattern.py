@@ -10,7 +10,14 @@ from pathlib import Path
 from bids_dfc.errors import Caution, DataError, Message, Problem, UsageError
 from bids_dfc.io.access import is_unfetched, unfetched
 from bids_dfc.io.discovery.listing import RENDERING, File, Listing, data_stem, may_be_folder
-from bids_dfc.io.names import RUN_ENTITIES, Name, parse_name, plain_label
+from bids_dfc.io.names import (
+    RUN_ENTITIES,
+    Name,
+    merged_names,
+    names_behind,
+    parse_name,
+    plain_label,
+)
 from bids_dfc.io.readers import data_extension, data_extensions, reader_of
 from bids_dfc.settings.patterns import ENTITIES, WILDCARD, input_pattern
 
@@ -64,12 +71,11 @@ class PatternListing(Listing):
         return subject.name in self._data
 
     def data_files(self, subject: Path) -> list[File]:
-        first, *others = files = self._data[subject.name]
-        if clash := next(
-            (f for f in others if f.spelled["subject"] != first.spelled["subject"]), None
-        ):
-            cause = f"This and {first.path} would both be {subject.name}."
-            raise DataError(cause, "Rename one: labels keep letters and digits only.", clash.path)
+        files = self._data[subject.name]
+        named = [(f.entities, names_behind(f.entities, f.path.name, f.spelled)) for f in files]
+        if clashes := merged_names(named):
+            remedy = "Rename one: labels keep the letters A to Z and digits only."
+            raise DataError(" ".join(clashes), remedy, files[-1].path)
         return files
 
     def passed_over(self, labels: tuple[str, ...]) -> list[Message]:

@@ -10,10 +10,9 @@ from bids_dfc.io.atlases.files import is_dlabel
 from bids_dfc.io.discovery.listing import RENDERING, File
 from bids_dfc.io.images.spaces import is_mni, same_space
 from bids_dfc.io.names import RUN_ENTITIES, plain_label
+from bids_dfc.io.regions import UNNAMED_ATLAS
 from bids_dfc.io.tables.table import some
 from bids_dfc.settings import Settings
-
-UNNAMED_ATLAS = "regions"
 
 
 def choose_rendering(files: list[File], settings: Settings, wants_voxels: bool) -> dict[str, File]:

@@ -167,6 +167,8 @@ def _passes(file: File, *filters: Filters) -> bool:
 def _equal(name: str, value: Any, wanted: Any) -> bool:
     if value is None or wanted in (None, "*"):
         return (value is None) == (wanted is None)
+    if name in ("ses", "session", "task") and value == plain_label(str(wanted)):
+        return True
     return comparable({name: str(value).lstrip(".")}) == comparable({name: str(wanted).lstrip(".")})
 
 

@@ -1,7 +1,8 @@
 """``participants.tsv`` and ``_sessions.tsv``: one row for each subject, or each session."""
 
 import re
-from collections.abc import Collection, Sequence
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,13 +25,28 @@ class Participants:
     rows: dict[str, int]
     columns: tuple[str, ...]
 
-    def rows_of(self, labels: Collection[str]) -> dict[str, int]:
-        """Also where a spreadsheet made 1 of 01, if only one row fits and no other label does."""
+    def rows_of(
+        self, labels: Collection[str], names: Mapping[str, str] | None = None
+    ) -> dict[str, int]:
+        """By label. Where the input has another of its ``names`` for one, that is looked up first.
+
+        Also where a spreadsheet made 1 of 01, if only one row fits and no other label does.
+        """
+        by_name = self._rows_spelled({label: (names or {}).get(label, label) for label in labels})
+        by_label = self._rows_spelled({label: label for label in labels if label not in by_name})
+        taken = set(by_name.values())
+        return by_name | {label: row for label, row in by_label.items() if row not in taken}
+
+    def _rows_spelled(self, names: Mapping[str, str]) -> dict[str, int]:
         alike: dict[str, list[int]] = {}
         for written, row in self.rows.items():
             alike.setdefault(_loosely(written), []).append(row)
-        exact = {label: self.rows[label] for label in labels if label in self.rows}
-        fitting = {label: alike.get(_loosely(label), []) for label in labels if label not in exact}
+        exact = {label: self.rows[name] for label, name in names.items() if name in self.rows}
+        fitting = {
+            label: alike.get(_loosely(name), [])
+            for label, name in names.items()
+            if label not in exact
+        }
         loose = {label: rows[0] for label, rows in fitting.items() if len(rows) == 1}
         taken = [*exact.values(), *loose.values()]
         return exact | {label: row for label, row in loose.items() if taken.count(row) == 1}
@@ -111,6 +127,7 @@ def _column_holding(table: Table, labels: Collection[str], entity: str, to_beat:
 
 
 def _loosely(label: str) -> str:
-    """Without leading zeros, letter case, or the signs that a BIDS label cannot hold."""
-    number = re.fullmatch(r"0*([0-9]+)(\.0+)?", label)
-    return number[1] if number else re.sub(r"[\W_]", "", label).casefold()
+    """Without leading zeros, letter case, or the accents and signs that a label cannot hold."""
+    if number := re.fullmatch(r"0*([0-9]+)(\.0+)?", label):
+        return number[1]
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", label)).casefold()

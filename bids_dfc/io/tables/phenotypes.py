@@ -4,15 +4,16 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bids_dfc.io.access import is_there
-from bids_dfc.io.tables.numbers import is_missing_number, is_number, same_value
+from bids_dfc.io.tables.numbers import is_missing_number, is_number, same_value, to_number
 from bids_dfc.io.tables.table import Table, fold, some
 from bids_dfc.io.tables.text import read_json
 
@@ -24,6 +25,7 @@ _OF_A_FACTOR = re.compile(
     re.IGNORECASE,
 )
 _RANGES_APART = 3
+_DIGITS_OF_A_FLOAT = 15
 _LETTERS_TO_TELL_A_TYPO = 4
 _NAME_THE_CODE = "If it means missing, write n/a or pass --missing-codes."
 
@@ -56,17 +58,42 @@ def read_column(
         # One mistyped age is an error in a covariate, not a factor with a level for every age.
         # Levels may also explain no more than a code, such as 999 for "not asked".
         as_factor = 2 * max(len(listed), sum(not is_number(cell) for cell in filled)) > len(filled)
-    if as_factor and not (filled and all(map(is_number, filled))):
-        cells: Mapping[Table, Any] = text
-    else:
-        read = (lambda number: f"{number:.15g}") if as_factor else float
-        cells = {t: [None if np.isnan(n) else read(n) for n in t.numbers(name)] for t in tables}
+    cells: Mapping[Table, Any] = text
+    if not as_factor:
+        cells = {t: [None if np.isnan(n) else float(n) for n in t.numbers(name)] for t in tables}
+    elif filled and all(map(is_number, filled)):
+        coded_levels = _coded_levels(filled)
+        cells = {table: [coded_levels.get(cell or "") for cell in text[table]] for table in tables}
     values = {key: cells[t][row] for key, (t, row) in places.items() if cells[t][row] is not None}
     counts = Counter(values.values())
     if not as_factor:
         coded = _coded_factor(name, counts) if is_guessed else []
         return Column(values, False, _outlying(name, counts) + coded)
     return Column(values, True, list(_doubtful_levels(name, counts, levels if listed else ())))
+
+
+def read_ids(name: str, places: Mapping[Any, tuple[Table, int]]) -> Column:
+    """Ids are text as it is written, also where they look like numbers."""
+    text = {table: table.text(name) for table in {table for table, _ in places.values()}}
+    ids = {key: cell for key, (table, row) in places.items() if (cell := text[table][row])}
+    if all(is_number(cell) or is_missing_number(cell) for cell in ids.values()):
+        ids = {key: cell for key, cell in ids.items() if is_number(cell)}
+    counts = Counter(ids.values())
+    # Ids look alike by design, so a slip of one letter is not worth a word.
+    return Column(ids, True, [*_codes_as_levels(name, counts), *_respelled(name, counts)])
+
+
+def _coded_levels(cells: Collection[str]) -> dict[str, str]:
+    """The level of each code: 1 for 01 and for 1.0, unless that would join two or lose digits."""
+    # A table that has a gap comes out of pandas with 1.0 for the 1 of the others.
+    codes = {cell: re.sub(r"(?<=[0-9])[.,]0$", "", cell) for cell in cells}
+    n_codes = Counter(map(to_number, set(codes.values())))
+    return {
+        cell: f"{to_number(code):.15g}"
+        if n_codes[to_number(code)] == 1 and sum(map(str.isdigit, code)) <= _DIGITS_OF_A_FLOAT
+        else code
+        for cell, code in codes.items()
+    }
 
 
 def _stated_levels(sidecar: Path, name: str) -> list[str]:
@@ -106,13 +133,29 @@ def _coded_factor(name: str, values: Collection[float]) -> list[str]:
 
 
 def _respelled(name: str, counts: Counter[str]) -> Iterator[str]:
-    spellings: dict[str, str] = {}
+    spellings: dict[str | Decimal, str] = {}
     for level in sorted(counts):
-        if (first := spellings.setdefault(_caseless(level), level)) != level:
+        meaning = _exactly(_caseless(level))
+        if (first := spellings.setdefault(meaning, level)) != level:
+            are_numbers = is_number(first) and is_number(level)
+            how = "are equal as numbers" if are_numbers else "differ only in letter case"
             yield (
-                f"{name} has the levels {_counted(counts, first, level)}, which differ only in "
-                "letter case, and were kept apart. If they are one, correct the table."
+                f"{name} has the levels {_counted(counts, first, level)}, which {how}, and were "
+                "kept apart. If they are one, correct the table."
             )
+
+
+def _exactly(level: str) -> str | Decimal:
+    """A number with all its digits, or else the text."""
+    try:
+        return Decimal(level.replace(",", ".")) if is_number(level) else level
+    except InvalidOperation:
+        return level
+
+
+def _codes_as_levels(name: str, levels: Iterable[str]) -> Iterator[str]:
+    for level in filter(_FOR_MISSING.fullmatch, levels):
+        yield f"{level!r} counts as a level of {name}. {_NAME_THE_CODE}"
 
 
 def _caseless(level: str) -> str:
@@ -123,8 +166,7 @@ def _doubtful_levels(name: str, counts: Counter[str], stated: Collection[str]) -
     unknown = [level for level in sorted(counts) if not any(same_value(level, s) for s in stated)]
     if stated and unknown:
         yield f"{name} holds {some(list(map(repr, unknown)))}, which its Levels do not list."
-    for level in filter(_FOR_MISSING.fullmatch, unknown):
-        yield f"{level!r} counts as a level of {name}. {_NAME_THE_CODE}"
+    yield from _codes_as_levels(name, unknown)
     yield from _respelled(name, counts)
     for pair in itertools.combinations(sorted(counts)[:200], 2):
         if set(pair).intersection(unknown) and _look_alike(*pair):

@@ -9,6 +9,7 @@ from bids_dfc.group.cohort import Cohort
 from bids_dfc.group.row_tables import RowTables
 from bids_dfc.io.derivatives.results import Result, by_entity
 from bids_dfc.io.derivatives.writer import Writer
+from bids_dfc.io.names import scan_name
 from bids_dfc.io.regions import Regions
 from bids_dfc.methods.edge.fir_file import FirLayout, create_fir, read_fir, read_fir_layout
 from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
@@ -58,7 +59,7 @@ class _Responses:
                 values[index] = mean = self._mean(subjects, contrast)
                 shapes = {"all": self._cluster(mean, contrast, "all")}
                 del mean
-                if repeated := [own for own in subjects if len(own) > 1]:
+                if repeated := [scans for scans in map(_one_per_scan, subjects) if len(scans) > 1]:
                     for start, half in enumerate(("odd", "even")):
                         runs = [own[start::2] for own in repeated]
                         shapes[half] = self._cluster(self._mean(runs, contrast), contrast, half)
@@ -124,6 +125,10 @@ def _series_names(regions: Regions, of_edges: bool) -> dict[str, np.ndarray]:
     if not of_edges:
         return {"region": names}
     return dict(zip(("region1", "region2"), names[edge_index(len(names), False).T], strict=True))
+
+
+def _one_per_scan(runs: list[Result]) -> list[Result]:
+    return list({scan_name(run.entities): run for run in runs}.values())
 
 
 def _run_order(run: Result) -> tuple[str, int]:

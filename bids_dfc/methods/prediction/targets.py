@@ -7,11 +7,12 @@ import numpy as np
 
 from bids_dfc.errors import DataError
 from bids_dfc.group.cohort import Cohort
-from bids_dfc.group.covariates import read_target, subject_list
+from bids_dfc.group.covariates import odd_subjects, read_target, session_scope, subject_list
 from bids_dfc.grouping import grouped
 from bids_dfc.io.tables.table import fold, some
 from bids_dfc.methods.prediction.definitions import PredictionOptions
 from bids_dfc.stats.group.design import sorted_levels
+from bids_dfc.stats.group.formula import Variable
 from bids_dfc.stats.group.model import GroupModel
 from bids_dfc.stats.group.subjects import Row
 from bids_dfc.stats.prediction.sample import Sample, assign_folds, numbered
@@ -62,6 +63,13 @@ class Target:
             )
         return sample
 
+    def odd_subjects(self) -> list[str]:
+        columns = dict(self.model.columns)
+        if self.levels:
+            levels = {row: self.levels[int(value)] for row, value in self.values.items()}
+            columns[Variable(self.name)] = levels
+        return odd_subjects(list(self.folds), columns)
+
     def _require_variety(self, values: np.ndarray, units: np.ndarray) -> None:
         distinct = np.unique(values)
         names = [self.levels[int(value)] if self.levels else f"{value:g}" for value in distinct]
@@ -84,9 +92,12 @@ def targets(cohort: Cohort) -> Iterator[Target]:
                     cause = f"{filled} independent subjects cannot fill {n_folds} folds."
                     raise DataError(cause, "Lower --folds.")
             except DataError as error:
-                where = cohort.where + (f", ses-{target.session}" if target.session else "")
-                notes = [*target.warnings, error.remedy]
-                notes += ["Or choose sessions with --session-label."] * bool(target.session)
+                where = cohort.where
+                if not target.model.is_stacked:
+                    where += session_scope(target.session, cohort.runs.values())
+                notes = [*target.odd_subjects(), *target.warnings, error.remedy]
+                if where != cohort.where:
+                    notes.append("Or choose sessions with --session-label.")
                 cause = f"{where}: --predict {name}: {error.cause}"
                 raise DataError(cause, " ".join(notes)) from None
             yield target

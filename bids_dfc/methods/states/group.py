@@ -15,7 +15,7 @@ from bids_dfc.methods.states.frames import MapFrames, RegionFrames, RunFrames
 from bids_dfc.methods.states.matrices import write_matrices
 from bids_dfc.methods.states.models import Model, distance_of, hmm_model, kmeans_model, state_counts
 from bids_dfc.methods.states.sets import frame_sets, open_runs
-from bids_dfc.methods.states.source import GivenStates, given_states
+from bids_dfc.methods.states.source import GivenStates, given_states, overridden_options
 from bids_dfc.methods.states.stability import write_stability
 from bids_dfc.methods.states.tables import write_tables
 from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
@@ -39,7 +39,7 @@ class BrainStates(Work[Cohort]):
             raise errors[0]
 
     def memory_gb(self, cohort: Cohort) -> float:
-        widths = (open_runs(cohort, own[:1])[0].n_features for _, own in frame_sets(cohort))
+        widths = (open_runs(cohort, files[:1])[0].n_features for _, files in frame_sets(cohort))
         widest, most_states = max(widths, default=1), max(state_counts(cohort))
         n_values = widest * (2 * sample_size(widest, most_states) + 12 * most_states)
         return BASE_MEMORY_GB + 0.2 + 4 * n_values / GB
@@ -64,8 +64,13 @@ class BrainStates(Work[Cohort]):
                 failures.append(f"No states for {join_entities(entities)}: {error}")
                 continue
             described = _described(cohort, model, runs, covered, given)
+            if given:
+                described["Differences"] = given.study.differences(entities["meas"])
+                # So that a study which takes these states from here is held against their origin.
+                described["Provenance"] = vars(given.study.theirs) if given.study.theirs else None
             for warning in _caveats(model, runs, covered, described, given):
                 cohort.warn(f"States of {join_entities(entities)}: {warning}")
+            cohort.warn(*overridden_options(cohort.settings, described))
             named = out.named(**entities)
             _write(cohort, model, runs, covered, named.described(described))
             if matrices := [run for run in runs if isinstance(run, RegionFrames)]:
@@ -128,18 +133,11 @@ def _caveats(
             yield from band_warnings(band_hz)
     if described["Method"] == "hmm" and len(described["FrameSeconds"]) > 1:
         yield "the runs differ in their TR, and the model has one set of transitions per volume."
-    for fact, words in (("FrameSeconds", "frame length"), ("PassBandHz", "pass band")):
-        if given and given.metadata.get(fact, described[fact]) != described[fact]:
-            yield (
-                f"the {words} is {described[fact]} here and {given.metadata[fact]} under "
-                "--states-from, so the states may not carry over."
-            )
-    theirs = given.result.entities.get("atlas") if given else None
-    if theirs not in (None, runs[0].result.entities.get("atlas")):
-        yield f"--states-from is of atlas-{theirs}, and only the regions' names were compared."
+    if unlike := described.get("Differences"):
+        yield f"those of --states-from may not carry over. {' '.join(unlike)}"
     visitors: list[set[str]] = [set() for _ in range(model.k)]
-    for run, found in zip(runs, model.labels, strict=True):
-        for state in np.unique(found[found != NO_STATE]):
+    for run, labels in zip(runs, model.labels, strict=True):
+        for state in np.unique(labels[labels != NO_STATE]):
             visitors[state].add(run.result.entities["sub"])
     lonely = [str(state + 1) for state, subjects in enumerate(visitors) if len(subjects) < 2]
     if lonely and len(set().union(*visitors)) > 2:
@@ -159,7 +157,7 @@ def _described(
     is_map = isinstance(runs[0], MapFrames)
     cleaned = [run.result if is_map else run.result.sibling("timeseries.tsv") for run in runs]
     lengths_s, bands_hz = set(), set()
-    for run, facts in zip(runs, (own.metadata for own in cleaned), strict=True):
+    for run, facts in zip(runs, (result.metadata for result in cleaned), strict=True):
         n_volumes = int(run.frames.stop[0] - run.frames.start[0])
         lengths_s.add(round(n_volumes * facts["RepetitionTime"], 3))
         bands_hz.add(tuple(round(hz, 4) for hz in facts["PassBandHz"]))
@@ -169,7 +167,7 @@ def _described(
         "StatesFrom": given.name if given else None,
         "Distance": distance_of(cohort, given),
         "FisherZ": runs[0].fisher_z,
-        "Frames": sum(int((own != NO_STATE).sum()) for own in model.labels),
+        "Frames": sum(int((labels != NO_STATE).sum()) for labels in model.labels),
         "FrameSeconds": sorted(lengths_s),
         "PassBandHz": list(map(list, sorted(bands_hz))),
         **model.described,
@@ -190,7 +188,7 @@ def _write_centroids(
         file.attrs["format_version"] = FORMAT_VERSION
         file["centroids"] = means
         file["n_frames"] = sum(
-            np.bincount(own[own >= 0], minlength=model.k) for own in model.labels
+            np.bincount(labels[labels >= 0], minlength=model.k) for labels in model.labels
         )
         for name, values in model.by_feature.items():
             spread = np.full((len(values), len(features)), np.nan, np.float32)

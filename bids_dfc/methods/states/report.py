@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from bids_dfc.io.derivatives.results import Result
 from bids_dfc.reports.boilerplate.document import Methods
+from bids_dfc.reports.boilerplate.sentences import other_study_sentences
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.words import span, stated
@@ -21,6 +22,7 @@ def _states(source: GroupSource, methods: Methods) -> Iterator[str]:
         return
     is_hmm = source.settings.get("state_method") == "hmm"
     yield (_hmm if is_hmm else _kmeans)(source, fits, methods)
+    yield from other_study_sentences(fits)
     yield "Occupancy, dwell time and transition probabilities were taken per participant."
     if source.select("states.h5", desc="subjects"):
         yield f"So was the mean matrix within each state {methods.cite('damaraju2014')}."

@@ -10,7 +10,8 @@ from bids_dfc.io.derivatives.records import fingerprint
 from bids_dfc.io.derivatives.signals_file import StoredSignals, read_signals, write_signals
 from bids_dfc.io.derivatives.tsv import series_text
 from bids_dfc.io.derivatives.writer import Writer
-from bids_dfc.io.regions import Regions
+from bids_dfc.io.regions import Extracted, Regions
+from bids_dfc.io.tables.table import some
 from bids_dfc.pipeline.run_job import RunJob
 from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
 from bids_dfc.pipeline.timeline import build_timeline
@@ -43,6 +44,7 @@ class Extraction(Work[RunJob]):
         for atlas, extracted in job.run.reader.extract(
             job.run, job.settings, censored.kept
         ).items():
+            _drop_duplicates(job, atlas, extracted)
             _uncovered(job, atlas, extracted.regions, zscore(extracted.signals))
             with out.named(atlas=atlas).hdf5("signals", {"Description": about}) as file:
                 write_signals(
@@ -101,12 +103,22 @@ def _n_values(job: RunJob) -> int:
     return job.clock.n_volumes * sum(map(len, job.regions.values()))
 
 
+def _drop_duplicates(job: RunJob, atlas: str, extracted: Extracted) -> None:
+    """A correlation of 1 has an infinite Fisher z, and one would outweigh any cohort."""
+    if duplicates := extracted.described_duplicates():
+        job.warn(
+            f"Regions of {atlas} hold the same signal: {some(duplicates)}. Each repeat is n/a. "
+            "Check the table for a copied column, or the atlas for regions that coincide."
+        )
+        extracted.signals[:, list(extracted.duplicates())] = np.nan
+
+
 def _uncovered(job: RunJob, atlas: str, regions: Regions, signals: np.ndarray) -> list[str]:
     uncovered = [regions.names[index] for index in np.flatnonzero(np.isnan(signals).all(axis=0))]
     if len(regions) - len(uncovered) < 2:
         raise DataError(
             f"Fewer than two of the {len(regions)} regions of {atlas} hold a signal.",
-            "Check the file for constant or missing values."
+            "Check the file for constant, repeated or missing values."
             if job.run.reader.has_regions
             else "Check that the atlas is in the space of the data, and --min-coverage.",
             job.run.path,

@@ -1,7 +1,8 @@
 """Phrases that several methods' reports share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
+from bids_dfc.io.derivatives.results import Result
 from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.source import Source
@@ -15,6 +16,13 @@ OPTIMISTIC = "p values from shuffled edges or labels are optimistic, as edges sh
 def contrasts_sentence(source: Source) -> str:
     contrasts = listed(source.settings.get("contrasts") or ["each condition against baseline"])
     return f"Contrasts: {contrasts}."
+
+
+def other_study_sentences(results: Iterable[Result]) -> Iterator[str]:
+    """How the study that these results lean on differs from this one."""
+    if unlike := [text for result in results for text in result.metadata.get("Differences", ())]:
+        yield "The other study's results may not be comparable with these."
+        yield from dict.fromkeys(unlike)
 
 
 def if_table(desc: str, sentence: str, work: str) -> tuple[str, Callable[..., Iterator[str]]]:
