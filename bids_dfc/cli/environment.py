@@ -5,6 +5,7 @@ import gc
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -23,8 +24,31 @@ def prepare_environment(running: Running) -> None:
         os.environ[name] = "1"
     place_caches(running.work_dir)
     _import_nipype_unconfigured()
+    if running.verbose:  # it may come from a config file, which quiet_libraries has not seen
+        logging.disable(logging.NOTSET)
     for name in ("workflow", "interface", "utils"):
         logging.getLogger(f"nipype.{name}").setLevel("INFO" if running.verbose else "CRITICAL")
+
+
+@contextmanager
+def quiet_libraries() -> Iterator[None]:
+    """Their warnings name no run and no remedy, and what bears on a result the steps tell.
+
+    Filters stay as they are, so a warning that was made an error still is one.
+    """
+    if sys.warnoptions:  # asked for, by -W or PYTHONWARNINGS
+        yield
+        return
+    show, disabled = warnings.showwarning, logging.root.manager.disable
+    warnings.showwarning = lambda *_, **__: None
+    logging.disable(logging.WARNING)
+    os.environ["PYTHONWARNINGS"] = "ignore"  # for workers that are not forked
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
+        logging.disable(disabled)
+        os.environ.pop("PYTHONWARNINGS", None)
 
 
 def _import_nipype_unconfigured() -> None:

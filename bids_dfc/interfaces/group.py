@@ -11,8 +11,14 @@ from bids_dfc.group.results import Ledger
 from bids_dfc.interfaces.node import SOFTWARE, StepNode
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import join_entities
+from bids_dfc.pipeline.steps import Step
 from bids_dfc.settings.group import Group
 from bids_dfc.stopping import raise_if_stopped
+
+
+def finished_mark(job: GroupJob, step: Step) -> Path:
+    """An empty folder, by which even a step whose worker was killed is known to be missing."""
+    return job.folder / f".{join_entities(job.entities)}.{step.name}.finished"
 
 
 class GroupNode(StepNode[GroupJob]):
@@ -43,5 +49,6 @@ class GroupNode(StepNode[GroupJob]):
         raise_if_stopped()
         files = [(unfinished / name).replace(job.folder / name) for name in names]
         unfinished.rmdir()
+        finished_mark(job, self.step).mkdir(exist_ok=True)
         self._results["ledger"] = job.ledger
         return files

@@ -78,6 +78,15 @@ class Settings:
         """Options as JSON and TOML values. Files go by name: their folders differ by machine."""
         return {name: _plain(value, full_paths) for name, value in self.values(names).items()}
 
+    def overridden(self, level: str) -> list[str]:
+        """A sentence on each option that is set, and that others leave without effect."""
+        return [
+            f"{flag(name)} has no effect {reason}."
+            for kind, group in self.groups.items()
+            for name, reason in group.unused().items()
+            if kind.level == level and getattr(group, name) != kind.options[name].default
+        ]
+
     def of_level(self, level: str) -> set[str]:
         return options_of(*(group for group in self.groups if group.level == level))
 

@@ -25,6 +25,9 @@ class Windows(OptionGroup):
         0.8, "share of a window's volumes that must be uncensored", v.fraction, "SHARE"
     )
 
+    def unused(self) -> dict[str, str]:
+        return {"taper_sigma": "without --taper gaussian"} if self.taper == "none" else {}
+
 
 class Conditions(OptionGroup):
     """Conditions"""
@@ -66,6 +69,10 @@ class Masks(OptionGroup):
         v.existing_file,
         "TSV",
     )
+
+    def unused(self) -> dict[str, str]:
+        of_the_rule = ("mask_rule", "activation_level", "window_coverage")
+        return dict.fromkeys(of_the_rule, "with --condition-mask") if self.condition_mask else {}
 
 
 class Model(OptionGroup):

@@ -153,6 +153,9 @@ class Cleaning(OptionGroup):
             ]
         return []
 
+    def unused(self) -> dict[str, str]:
+        return {} if self.wavelet_levels else {"wavelet": "without --wavelet-levels"}
+
 
 class Phenotypes(OptionGroup):
     """Phenotypes"""

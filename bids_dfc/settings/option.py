@@ -81,3 +81,7 @@ class OptionGroup:
     def problems(self) -> list[str]:
         """What is wrong with this combination of options."""
         return []
+
+    def unused(self) -> dict[str, str]:
+        """The options that the others leave without effect, each with words such as "without X"."""
+        return {}

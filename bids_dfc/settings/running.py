@@ -46,7 +46,7 @@ class Running(OptionGroup):
         None, "write the workflow's graph to this file, as DOT", v.folder, "FILE"
     )
     no_report: bool = option(False, "write no HTML pages or figures")
-    verbose: bool = option(False, "show tracebacks and nipype's log")
+    verbose: bool = option(False, "show tracebacks, nipype's log and libraries' warnings")
 
     @property
     def is_lean(self) -> bool:

@@ -55,7 +55,8 @@ def check_freshness(
 ) -> Freshness:
     """Runs that are gone, or that failed on a changed input, are left out; others are named."""
     saved = stored_configuration(output_dir)
-    freshness = Freshness(warnings=_ignored_options(settings, records, saved))
+    ignored = [*_ignored_options(settings, records, saved), *settings.overridden("group")]
+    freshness = Freshness(warnings=ignored)
     freshness.warn(
         "Not used, since their records were copied or renamed and are of another subject or run",
         _copies(output_dir, records),

@@ -1,6 +1,5 @@
 """The group level: collect the participants' results into cohorts, and run their steps."""
 
-import shutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,22 +9,23 @@ from bids_dfc.group.cohort import Cohort, GroupJob, Study, gather_cohort
 from bids_dfc.group.covariates import Sources, subject_list
 from bids_dfc.group.steps import FINDINGS, shared_steps
 from bids_dfc.grouping import grouped
-from bids_dfc.interfaces.group import GroupNode
+from bids_dfc.interfaces.group import GroupNode, finished_mark
 from bids_dfc.io.derivatives import dataset
-from bids_dfc.io.derivatives.files import writing_in
-from bids_dfc.io.derivatives.locks import locked
+from bids_dfc.io.derivatives.group_folders import GroupFolder, replace_groups, staging_groups
 from bids_dfc.io.derivatives.records import Record, subject_records
 from bids_dfc.io.derivatives.resolved import ResolvedRun, resolved_runs
 from bids_dfc.io.derivatives.results import Result, Results, results_of
 from bids_dfc.io.discovery import find_participants, phenotype_roots
 from bids_dfc.io.names import with_labels
 from bids_dfc.pipeline.steps import with_parents
+from bids_dfc.reports.location import Location
 from bids_dfc.reports.words import counted, listed
 from bids_dfc.settings import Settings
 from bids_dfc.settings.inputs import Phenotypes
 from bids_dfc.workflows.freshness import check_freshness, refuse_mixed_settings, require_whole
 from bids_dfc.workflows.graph import JobSteps
 from bids_dfc.workflows.outcome import Outcome, announce
+from bids_dfc.workflows.participant import outdated_warnings
 from bids_dfc.workflows.poor_runs import poor_runs
 from bids_dfc.workflows.registry import catalogue
 from bids_dfc.workflows.reports import report_group
@@ -70,14 +70,13 @@ class GroupLevel:
             catalogue=catalogue(),
             settings=self.settings,
             output_dir=self.output_dir,
-            folder=self._staged,
+            folder=self.folder.staged,
             runs=runs,
         )
 
     def _place(self, output_dir: Path, settings: Settings, staging: str) -> None:
-        self.output_dir, self.settings, name = output_dir, settings, settings.group.group_name
-        self._final = output_dir / "group" / name
-        self._staged = self._final.with_name(f".{name}.{staging}")
+        self.output_dir, self.settings = output_dir, settings
+        self.folder = GroupFolder(output_dir, settings.group.group_name, staging)
 
     def describe(self) -> str:
         return "\n".join(
@@ -88,27 +87,48 @@ class GroupLevel:
 
     def run(self, work: Callable[[], list[Message]]) -> Outcome:
         """``work`` runs the jobs, and their files then replace the earlier ones."""
-        output_dir, settings = self.output_dir, self.settings
-        final, staged = self._final, self._staged
-        dataset.open_dataset(output_dir)
-        with writing_in(final.parent), locked(final.parent / f".{final.name}.lock"):
-            shutil.rmtree(staged.with_suffix(".partial"), ignore_errors=True)
-            staged.mkdir(exist_ok=True)
-            try:
-                _recover(staged, final)
-                messages = announce(self.messages, settings.running.verbose) + work()
-                is_replaced = _replace_folder(staged, final, messages)
-            finally:
-                shutil.rmtree(staged, ignore_errors=True)
-        summary = f"The earlier results in {final} were left as they were."
+        with staging_groups([self.folder]):
+            messages = announce(self.messages, self.settings.running.verbose) + work()
+            messages += self.missing_results()
+            is_replaced = replace_groups([self.folder], bool(exit_status(messages)))
         if is_replaced:
-            summary = f"Group results are in {final}"
-            saved = settings.plain(settings.of_level("group") | _ALSO_SAVED, full_paths=True)
-            dataset.save_config(output_dir, f"group-{final.name}.toml", saved)
+            self.save_settings()
+        if above := dataset.enclosing_multiverse(self.output_dir):
+            messages += outdated_warnings(above)
+        return self.conclude(messages, is_replaced)
+
+    def missing_results(self) -> list[Message]:
+        """Once the jobs have run: of the steps that failed, and of those that needed them."""
+        missing = []
+        for todo in self.jobs:
+            job = todo.job
+            assert isinstance(job, GroupJob)
+            if names := [s.name for s in todo.steps if not finished_mark(job, s).is_dir()]:
+                missing.append(f"{listed(names).replace('_', ' ')} ({job.where})")
+        text = f"These results could not be made: {'; '.join(missing)}."
+        return [Caution(str(self.folder.final), text)] if missing else []
+
+    def save_settings(self) -> None:
+        """Beside new results. A page of the earlier ones goes, as the next may take minutes."""
+        saved = self.settings.plain(saved_options(self.settings), full_paths=True)
+        dataset.save_config(self.output_dir, f"group-{self.folder.name}.toml", saved)
+        Location.of_group(self.output_dir, self.folder.name).remove_if_outdated()
+
+    def conclude(self, messages: list[Message], is_replaced: bool) -> Outcome:
+        summary = f"Group results are in {self.folder.final}"
+        if not is_replaced:
+            summary = f"The earlier results in {self.folder.final} were left as they were."
+        elif exit_status(messages):
+            summary += ", without those that could not be made."
         return self._report(Outcome(summary, messages))
 
     def _report(self, outcome: Outcome) -> Outcome:
         return report_group(self.output_dir, self.settings, outcome)
+
+
+def saved_options(settings: Settings) -> set[str]:
+    """Those in ``logs/group-<name>.toml``, which make the same results again."""
+    return settings.of_level("group") | _ALSO_SAVED
 
 
 def _selected_records(output_dir: Path, settings: Settings) -> list[Record]:
@@ -186,24 +206,3 @@ def study_jobs(
     without_files = [replace(cohort, results=Results()) for cohort in cohorts]
     study = Study(**vars(replace(level, runs=runs)), cohorts=without_files)
     return [*jobs, JobSteps(study, [FINDINGS], GroupNode, gathers=True)]
-
-
-def _recover(staged: Path, final: Path) -> None:
-    """Bring back the results of a job that was killed between the two renames below."""
-    if staged.with_suffix(".old").is_dir() and not final.exists():
-        staged.with_suffix(".old").rename(final)
-
-
-def _replace_folder(staged: Path, final: Path, messages: Sequence[Message]) -> bool:
-    """Results of two models never mix, and a failure never costs the earlier ones."""
-    if exit_status(messages) and final.exists():
-        return False
-    for unfinished in list(staged.glob(".*/")):
-        shutil.rmtree(unfinished)
-    old = staged.with_suffix(".old")
-    shutil.rmtree(old, ignore_errors=True)
-    if final.exists():
-        final.rename(old)
-    staged.rename(final)
-    shutil.rmtree(old, ignore_errors=True)
-    return True

@@ -42,6 +42,10 @@ def run_level(level: str, input_dir: Path, output_dir: Path, settings: Settings)
         from bids_dfc.workflows.combinations.group import run_groups
 
         return run_groups(input_dir, output_dir, combinations)
+    if level == "group":
+        from bids_dfc.workflows.combinations.saved_model import with_saved_model
+
+        settings = with_saved_model(output_dir, settings)
     planned = plan_level(level, input_dir, output_dir, settings)
     if settings.running.dry_run:
         return Outcome(planned.describe(), planned.messages)

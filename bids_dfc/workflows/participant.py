@@ -59,6 +59,8 @@ class ParticipantLevel:
             *discovered.problems,
             *(problem for plan in plans for problem in plan.messages),
         ]
+        overridden = settings.overridden("participant")
+        self.messages += [Caution(str(output_dir), text) for text in overridden]
         self._discovered = discovered
         saved = stored_configuration(output_dir).typed
         self._configuration = _configuration(last, settings, saved)
@@ -132,7 +134,7 @@ class ParticipantLevel:
 
 
 def outdated_warnings(output_dir: Path) -> list[Message]:
-    text = "These predate the participant results. Rerun the group level."
+    text = "These predate the results that they were made from. Rerun the group level."
     return [Caution(str(folder), text) for folder in outdated_groups(output_dir)]
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bids_dfc.io.derivatives.dataset import refuse_changes
+from bids_dfc.io.derivatives.dataset import enclosing_multiverse, refuse_changes
 from bids_dfc.io.derivatives.files import write_text, writing_in
 from bids_dfc.io.derivatives.locks import is_held, locked
 from bids_dfc.io.derivatives.records import (
@@ -123,7 +123,13 @@ def lost_files(output_dir: Path, record: Record) -> list[Path]:
 
 
 def outdated_groups(output_dir: Path) -> list[Path]:
-    return sorted(path.parent for path in output_dir.glob(f"group/[!.]*/{OUTDATED}"))
+    return sorted(path for path in _groups(output_dir, "[!.]*") if (path / OUTDATED).is_file())
+
+
+def _groups(output_dir: Path, pattern: str) -> list[Path]:
+    """Those that rest on this folder's results, and so also the comparisons above a combination."""
+    holders = filter(None, (output_dir, enclosing_multiverse(output_dir)))
+    return [path for holder in holders for path in holder.glob(f"group/{pattern}/")]
 
 
 def _remove(output_dir: Path, record: Record) -> None:
@@ -139,7 +145,10 @@ def _remove_page(output_dir: Path, subject: str) -> None:
 
 
 def mark_group_results(output_dir: Path) -> None:
-    """The group level replaces its whole folder, and the mark with it."""
-    for folder in output_dir.glob("group/[!.]*/"):
-        with suppress(PermissionError):
+    """The group level replaces its whole folder, and the mark with it.
+
+    Those that are still staged may yet be published, and were made before this change too.
+    """
+    for folder in (*_groups(output_dir, "[!.]*"), *_groups(output_dir, ".*.partial")):
+        with suppress(PermissionError, FileNotFoundError):
             write_text(folder / OUTDATED, _OUTDATED_TEXT)

@@ -19,3 +19,6 @@ class PredictionOptions(OptionGroup):
         choices=("ridge", "cpm"),
     )
     folds: int = option(10, "folds of the cross-validation", v.integer(2, 100), "N")
+
+    def unused(self) -> dict[str, str]:
+        return {} if self.predict else dict.fromkeys(self.options, "without --predict")

@@ -60,6 +60,13 @@ class StateOptions(OptionGroup):
             return [f"--state-distance {distance} does not apply to --state-method {method}."]
         return []
 
+    def unused(self) -> dict[str, str]:
+        if not (self.states or self.states_from):
+            return dict.fromkeys(self.options, "without --states")
+        if self.state_method != "hmm":
+            return {"hmm_components": "without --state-method hmm"}
+        return {}
+
 
 _STATE = Element("state", ("state",), "state {}")
 _TRANSITION = Element("transition", ("state", "next_state"), "state {} to state {}")

@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
-from bids_dfc.errors import UsageError, exit_status
+from bids_dfc.errors import UsageError
 from bids_dfc.interfaces.participant import expected_record
 from bids_dfc.io.derivatives import dataset
 from bids_dfc.io.derivatives.combinations import combination_folder, save_combinations
-from bids_dfc.io.derivatives.staging import mark_group_results
 from bids_dfc.io.tables.table import some
 from bids_dfc.pipeline.run_job import RunJob
 from bids_dfc.pipeline.steps import Step
@@ -17,11 +17,27 @@ from bids_dfc.settings import Combination, Settings
 from bids_dfc.settings.combinations import SECTION
 from bids_dfc.settings.inputs import FINDING_INPUTS
 from bids_dfc.settings.option import flag
-from bids_dfc.workflows.combinations.turns import described, paged_once, planned_messages, run_each
+from bids_dfc.workflows.combinations.equal import equal_combinations
+from bids_dfc.workflows.combinations.turns import (
+    described,
+    paged_once,
+    planned_messages,
+    told_once,
+    turn_title,
+)
+from bids_dfc.workflows.execution import execute
 from bids_dfc.workflows.limits import disk_problems
-from bids_dfc.workflows.outcome import Outcome
-from bids_dfc.workflows.participant import ParticipantLevel, outdated_warnings
+from bids_dfc.workflows.outcome import Outcome, announce
+from bids_dfc.workflows.participant import ParticipantLevel
 from bids_dfc.workflows.registry import catalogue
+
+_CHOOSING_RUNS = (
+    "participant_label",
+    "session_label",
+    "task_label",
+    "run_index",
+    "bids_filter_file",
+)
 
 
 def run_participants(
@@ -30,8 +46,8 @@ def run_participants(
     dataset.check_output_folder(output_dir, input_dir)
     _refuse_idle_choices(combinations)
     levels = {
-        own.name: ParticipantLevel(input_dir, combination_folder(output_dir, own.name), settings)
-        for own, settings in paged_once(combinations).items()
+        each.name: ParticipantLevel(input_dir, combination_folder(output_dir, each.name), settings)
+        for each, settings in paged_once(combinations).items()
     }
     first, *_ = levels.values()
     n_steps = sum(len(todo.steps) for level in levels.values() for todo in level.jobs)
@@ -43,23 +59,35 @@ def run_participants(
         total = f"{counted(len(levels), 'combination')}; {sharing}. "
         total += f"Expected disk use in all: {disk_bytes / 1e6:,.1f} MB."
         return Outcome(f"{described(levels)}\n{total}", met + messages)
-    # No subject would be common to all.
-    if empty := [name for name, level in levels.items() if not level.all_jobs]:
+    # No subject would be common to all. A job of an array cannot tell that from its own few.
+    empty = [name for name, level in levels.items() if not level.all_jobs]
+    if len(empty) == len(levels) or (empty and not _is_part_of_study(first.settings)):
         for name in empty:
             levels[name].run(list)  # notes the failures
         return Outcome(f"No run could be analysed in {some(empty, 5)}.", met + messages)
     if messages:
         return Outcome("No run could be analysed.", met + messages)
     save_combinations(output_dir, combinations)
-    if n_steps or exit_status(met):
-        mark_group_results(output_dir)
-    outcomes, messages = run_each(levels, met, first.settings.running)
-    summaries = [f"{name}: {own.summary}" for name, own in outcomes.items()]
-    return Outcome("\n".join(summaries), messages + outdated_warnings(output_dir))
+    running = first.settings.running
+    messages = announce(met, running.verbose)
+    # In turn, so that each finds the steps of those before it.
+    outcomes = {
+        name: level.run(partial(execute, turn_title(levels, name), level.jobs, running))
+        for name, level in levels.items()
+    }
+    messages += told_once({name: outcome.messages for name, outcome in outcomes.items()})
+    subjects = {plan.job.run.entities["sub"] for level in levels.values() for plan in level.plans}
+    messages += equal_combinations(output_dir, combinations, subjects)
+    summaries = [f"{name}: {outcome.summary}" for name, outcome in outcomes.items()]
+    return Outcome("\n".join(summaries), messages)
+
+
+def _is_part_of_study(settings: Settings) -> bool:
+    return any(settings.values(_CHOOSING_RUNS).values())
 
 
 def _refuse_idle_choices(combinations: Mapping[Combination, Settings]) -> None:
-    """Equal folders would pass for a finding that survives every choice."""
+    """Those that can be known before any work."""
     used = set(FINDING_INPUTS)
     for settings in combinations.values():
         for method in catalogue().chosen(settings):

@@ -1,8 +1,7 @@
-"""Runs the combinations in turn, and tells each of their messages once."""
+"""What both levels share as they take the combinations in turn: each message is told once."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,9 +10,8 @@ from bids_dfc.io.tables.table import some
 from bids_dfc.settings import Combination, Settings
 from bids_dfc.settings.combinations import SECTION
 from bids_dfc.settings.running import Running
-from bids_dfc.workflows.execution import execute
 from bids_dfc.workflows.graph import write_dot
-from bids_dfc.workflows.outcome import Outcome, announce, as_announced
+from bids_dfc.workflows.outcome import as_announced
 
 if TYPE_CHECKING:
     from bids_dfc.workflows.group import GroupLevel
@@ -38,25 +36,18 @@ def planned_messages(levels: Levels, running: Running) -> list[Message]:
         write_dot(running.write_graph, *(level.all_jobs for level in levels.values()))
     for level in levels.values():
         level.messages = as_announced(level.messages)
-    return _once({name: level.messages for name, level in levels.items()})
+    return told_once({name: level.messages for name, level in levels.items()})
 
 
 def described(levels: Levels) -> str:
     return "\n".join(f"== {SECTION}/{name}\n{level.describe()}" for name, level in levels.items())
 
 
-def run_each(
-    levels: Levels, planned: list[Message], running: Running
-) -> tuple[dict[str, Outcome], list[Message]]:
-    """In turn, so that each finds the steps of those before it."""
-    told, outcomes = announce(planned, running.verbose), {}
-    for number, (name, level) in enumerate(levels.items(), 1):
-        title = f"{level.title}, {number} of {len(levels)}"
-        outcomes[name] = level.run(partial(execute, title, level.jobs, running))
-    return outcomes, told + _once({name: outcomes[name].messages for name in outcomes})
+def turn_title(levels: Levels, name: str) -> str:
+    return f"{levels[name].title}, {list(levels).index(name) + 1} of {len(levels)}"
 
 
-def _once(messages: Mapping[str, Iterable[Message]]) -> list[Message]:
+def told_once(messages: Mapping[str, Iterable[Message]]) -> list[Message]:
     """From each combination's. One that not all have says which have it."""
     having: dict[tuple[str, str], dict[str, Message]] = {}
     for name in messages:
