@@ -94,9 +94,10 @@ class OtherStudy:
         return Provenance.of(output_dir, runs, entities.get("atlas", "")) if runs else None
 
     def require_same_atlas(self) -> None:
-        """Of regions with equal names. Where those are numbers, something else must show it."""
+        """Any two atlases of one size share bare numbers, so something else must show it."""
         is_allowed = "atlas" in self.cohort.settings.group.allow_mixed
-        if not is_allowed and (doubt := self._doubt_of_atlas()):
+        are_bare = all(name.isdigit() for name in self.cohort.regions.names)
+        if are_bare and not is_allowed and (doubt := self._doubt_of_atlas()):
             raise DataError(
                 f"{self.option}: {doubt}",
                 "If they are, name them in both datasets with --atlas-labels, or pass "
@@ -108,7 +109,7 @@ class OtherStudy:
         """A sentence on each fact, or option of this measure, that differs or is not known."""
         sentences = []
         if doubt := self._doubt_of_atlas():
-            sentences.append(f"{doubt} They were matched under --allow-mixed.")
+            sentences.append(f"{doubt} They were matched by their numbers.")
         elif self._is_relabelled:
             atlas = self.result.entities["atlas"]
             sentences.append(

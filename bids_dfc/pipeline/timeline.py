@@ -7,6 +7,7 @@ import numpy as np
 
 from bids_dfc.dynamics import Frames
 from bids_dfc.io.condition_masks import read_condition_masks
+from bids_dfc.io.derivatives.damage import damaged
 from bids_dfc.io.derivatives.tsv import read_columns
 from bids_dfc.io.events import Events, read_events, require_events
 from bids_dfc.io.names import file_labels
@@ -46,6 +47,8 @@ def stored_timeline(job: RunJob) -> Timeline:
     for table in job.select("windows.tsv"):
         columns, names = read_columns(table.path), table.metadata["Conditions"]
         start, stop = columns["start"].astype(int), columns["stop"].astype(int)
+        if len(start) != len(job.windowing().frames(np.ones(job.clock.n_volumes, bool))):
+            raise damaged(table.path, "table", "it lacks some of the run's windows")
         frames = Frames(start, stop, job.clock.centres_s(start, stop), columns["valid"] > 0)
         masks = {label: columns[f"cond_{label}"] > 0 for label in names}
         return Timeline(frames, masks, names, table.blocks)

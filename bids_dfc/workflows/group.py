@@ -18,7 +18,6 @@ from bids_dfc.io.derivatives.results import Result, Results, results_of
 from bids_dfc.io.discovery import find_participants, phenotype_roots
 from bids_dfc.io.names import with_labels
 from bids_dfc.pipeline.steps import with_parents
-from bids_dfc.reports.location import Location
 from bids_dfc.reports.words import counted, listed
 from bids_dfc.settings import Settings
 from bids_dfc.settings.inputs import Phenotypes
@@ -89,16 +88,16 @@ class GroupLevel:
         """``work`` runs the jobs, and their files then replace the earlier ones."""
         with staging_groups([self.folder]):
             messages = announce(self.messages, self.settings.running.verbose) + work()
-            messages += self.missing_results()
+            messages += self.finish_staging()
             is_replaced = replace_groups([self.folder], bool(exit_status(messages)))
-        if is_replaced:
-            self.save_settings()
         if above := dataset.enclosing_multiverse(self.output_dir):
             messages += outdated_warnings(above)
         return self.conclude(messages, is_replaced)
 
-    def missing_results(self) -> list[Message]:
-        """Once the jobs have run: of the steps that failed, and of those that needed them."""
+    def finish_staging(self) -> list[Message]:
+        """Adds the options. Tells of the steps that failed, and of those that needed them."""
+        saved = self.settings.plain(saved_options(self.settings), full_paths=True)
+        dataset.save_config(self.folder.staged_config, saved)
         missing = []
         for todo in self.jobs:
             job = todo.job
@@ -107,12 +106,6 @@ class GroupLevel:
                 missing.append(f"{listed(names).replace('_', ' ')} ({job.where})")
         text = f"These results could not be made: {'; '.join(missing)}."
         return [Caution(str(self.folder.final), text)] if missing else []
-
-    def save_settings(self) -> None:
-        """Beside new results. A page of the earlier ones goes, as the next may take minutes."""
-        saved = self.settings.plain(saved_options(self.settings), full_paths=True)
-        dataset.save_config(self.output_dir, f"group-{self.folder.name}.toml", saved)
-        Location.of_group(self.output_dir, self.folder.name).remove_if_outdated()
 
     def conclude(self, messages: list[Message], is_replaced: bool) -> Outcome:
         summary = f"Group results are in {self.folder.final}"

@@ -269,7 +269,9 @@ def test_differing_regions_are_refused(copied, dfc):
 
 def test_a_damaged_file_is_named_and_publishes_nothing_of_its_step(copied, dfc):
     path = only(copied[1] / "sub-10", "*correlation_stat-static_relmat.tsv")
-    path.write_bytes(path.read_bytes()[:-100])
+    path.write_bytes(
+        path.read_bytes()[:-100] + bytes(100)
+    )  # a shorter one stops it before any work
     done = dfc(*copied)
     assert (done.status, f"{path}: This matrix is damaged" in done.stderr) == (65, True)
     names = [path.name for path in (copied[1] / "group" / "main").iterdir()]

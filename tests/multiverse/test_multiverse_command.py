@@ -229,7 +229,12 @@ def test_choices_beat_the_preset_and_name_files_by_their_names(tmp_path):
         path.touch()
     choices = {"wavelet_levels": [[], [2, 3]], "spheres": list(map(str, files))}
     combinations = merge_settings({"preset": "gatfd", "multiverse": choices}).combinations
-    assert [chosen.cleaning.wavelet_levels for chosen in combinations.values()] == [(), (), (2, 3), (2, 3)]
+    assert [chosen.cleaning.wavelet_levels for chosen in combinations.values()] == [
+        (),
+        (),
+        (2, 3),
+        (2, 3),
+    ]
     names = [chosen.name for chosen in combinations]
     assert names[::2] == [f"spheres-a+b.tsv_waveletlevels-{levels}" for levels in ("none", "2+3")]
     assert len(set(names)) == 4 and max(len(name.encode()) for name in names) <= 120

@@ -137,4 +137,4 @@ def _save(output_dir: Path, configuration: Configuration) -> None:
         return
     write_text(logs / "configuration.json", json_text(asdict(configuration)))
     typed = {"analyses": list(configuration.analyses)} | configuration.typed
-    dataset.save_config(output_dir, "settings.toml", typed)
+    dataset.save_config(logs / "settings.toml", typed)

@@ -66,14 +66,14 @@ def open_dataset(output_dir: Path, endings: Iterable[str] = (), is_lean: bool = 
         _ignore(output_dir, [f"*_{ending.partition('.')[0]}.*" for ending in endings])
 
 
-def save_config(output_dir: Path, filename: str, values: Mapping[str, Any]) -> None:
-    """A file under ``logs`` that ``--config`` reads back."""
+def save_config(path: Path, values: Mapping[str, Any]) -> None:
+    """A file that ``--config`` reads back."""
     lines = [
         f"{flag(name)[2:]} = {json.dumps(value, ensure_ascii=False)}\n"
         for name, value in values.items()
         if value is not None and value != []
     ]
-    write_text(output_dir / "logs" / filename, "".join(lines))
+    write_text(path, "".join(lines))
 
 
 def _describe(path: Path, is_lean: bool) -> None:

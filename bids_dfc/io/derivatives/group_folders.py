@@ -43,6 +43,15 @@ class GroupFolder:
         return self.hidden(self.staging)
 
     @property
+    def config(self) -> Path:
+        """The options that made the results, which change with them."""
+        return self.output_dir / "logs" / f"group-{self.name}.toml"
+
+    @property
+    def staged_config(self) -> Path:
+        return self.staged / ".options.toml"
+
+    @property
     def top(self) -> "GroupFolder":
         """That of the whole multiverse, whose lock and journal serve every combination."""
         above = enclosing_multiverse(self.output_dir)
@@ -106,6 +115,9 @@ def _complete(top: GroupFolder) -> None:
         if folder.final.exists():
             folder.final.rename(folder.hidden("old"))
     for folder in reversed(waiting):
+        if folder.staged_config.is_file():
+            write_text(folder.config, folder.staged_config.read_text("utf-8"))
+            folder.staged_config.unlink()
         folder.staged.rename(folder.final)
     top.hidden("journal").unlink()
     for folder in folders:
@@ -116,6 +128,7 @@ def _clear(folder: GroupFolder) -> None:
     """Of a killed job's leftovers. Up to release 0.2.0, those could be the only results."""
     if folder.hidden("old").is_dir() and not folder.final.exists():
         folder.hidden("old").rename(folder.final)
+    remove_partials(folder.config.parent, folder.config.name)
     for ending in ("old", "partial"):
         shutil.rmtree(folder.hidden(ending), ignore_errors=True)
 

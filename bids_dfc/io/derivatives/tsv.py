@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bids_dfc.io.derivatives.damage import Stored, reading
+from bids_dfc.io.derivatives.files import read_sidecar, sidecar_of
 from bids_dfc.measures import MISSING
 
 _FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?![0-9.]+$))")
@@ -90,6 +91,10 @@ def read_series(path: Path) -> np.ndarray:
         values = np.loadtxt(lines, delimiter="\t", ndmin=2)
         if values.shape[1] != len(names):
             raise ValueError("its header does not fit its rows")
+        if path.name.endswith("_timeseries.tsv") and sidecar_of(path).is_file():
+            n_volumes = read_sidecar(path).get("Volumes", len(values))  # release 0.1.0 lacks it
+            if len(values) != n_volumes:
+                raise ValueError(f"it has {len(values)} of its {n_volumes} volumes")
     return values
 
 

@@ -13,6 +13,7 @@ from bids_dfc.io.derivatives.configuration import stored_configuration
 from bids_dfc.io.derivatives.group_folders import replace_groups, staging_groups
 from bids_dfc.io.derivatives.records import differences
 from bids_dfc.io.tables.table import some
+from bids_dfc.reports.location import Location
 from bids_dfc.settings import Combination, Settings
 from bids_dfc.settings.combinations import SECTION
 from bids_dfc.workflows.combinations.equal import equal_combinations
@@ -79,27 +80,26 @@ def _run_together(
     levels: Mapping[str, GroupLevel], comparison: ComparisonLevel, announced: list[Message]
 ) -> Outcome:
     """All are staged before any is published, so the folders never hold two models."""
-    running, every = comparison.settings.running, [comparison, *levels.values()]
-    folders = [level.folder for level in every]
+    running = comparison.settings.running
+    folders = [level.folder for level in (comparison, *levels.values())]
     met = {name: list(level.messages) for name, level in levels.items()}
     of_comparison = []
     with staging_groups(folders):
         has_earlier = any(folder.final.exists() for folder in folders)
         for name, level in levels.items():
             met[name] += execute(turn_title(levels, name), level.jobs, running)
-            met[name] += level.missing_results()
+            met[name] += level.finish_staging()
             if has_earlier and exit_status(met[name]):
                 break  # nothing that follows would be kept
         else:
             of_comparison += execute(comparison.title, comparison.jobs, running)
-            of_comparison += comparison.missing_results()
+            of_comparison += comparison.finish_staging()
         has_failed = any(map(exit_status, (of_comparison, *met.values())))
         is_replaced = replace_groups(folders, has_failed)
-    if is_replaced:
-        for level in every:
-            level.save_settings()
-        for name in reversed(list(levels)):  # the first has the pages, which take longest
-            met[name] = levels[name].conclude(met[name], is_replaced).messages
+    # The first combination's pages take long, so all that shows an earlier model goes before.
+    Location.of_group(comparison.output_dir, comparison.folder.name).remove_if_outdated()
+    for name in reversed(list(levels)):
+        met[name] = levels[name].conclude(met[name], is_replaced).messages
     outcome = comparison.conclude([*announced, *told_once(met), *of_comparison], is_replaced)
     if is_replaced:
         return outcome

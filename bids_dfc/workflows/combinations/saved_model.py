@@ -6,6 +6,7 @@ from pathlib import Path
 from bids_dfc.errors import Caution
 from bids_dfc.io.derivatives.configuration import stored_configuration
 from bids_dfc.io.derivatives.dataset import enclosing_multiverse
+from bids_dfc.io.derivatives.group_folders import GroupFolder
 from bids_dfc.settings import Settings
 from bids_dfc.settings.config import option_values, read_config
 from bids_dfc.workflows.group import saved_options
@@ -15,7 +16,7 @@ from bids_dfc.workflows.registry import declared_options, merge_settings
 
 def with_saved_model(output_dir: Path, settings: Settings) -> Settings:
     """A command that asks for nothing new keeps the folder's model, in place of the default one."""
-    path = output_dir / "logs" / f"group-{settings.group.group_name}.toml"
+    path = GroupFolder(output_dir, settings.group.group_name).config
     if not (enclosing_multiverse(output_dir) and path.is_file()):
         return settings
     of_model, given = saved_options(settings), set(settings.given)
