@@ -129,9 +129,10 @@ class OtherStudy:
     def _unlike(self, theirs: Provenance, measure: str) -> Iterator[tuple[str, object, object]]:
         ours = self.ours
         for fact, (here, there) in differences(ours.facts, theirs.facts).items():
-            if not (fact == "Atlas" and self._is_relabelled):
+            if not (fact == "Atlas" and (self._is_relabelled or self._doubt_of_atlas())):
                 yield fact_names(fact)[1], here, there
-        options = options_behind(measure, self.cohort.output_dir, self.cohort.runs.values())
+        entities = {**self.result.entities, **self.cohort.entities, "meas": measure}
+        options = options_behind(entities, self.cohort.output_dir, self.cohort.runs.values())
         if ours.tr_s and theirs.tr_s and ours.tr_s != theirs.tr_s:
             yield "The TR in seconds", ours.tr_s, theirs.tr_s
         has_windows = "window" in options and ours.window_s and theirs.window_s

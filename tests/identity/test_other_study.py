@@ -3,8 +3,10 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
+from tests.group.test_pooling import SPACE, add_image, save_image
 from tests.identity.support import (
     GROUP,
     STATES,
@@ -14,7 +16,7 @@ from tests.identity.support import (
     plain_files,
     study,
 )
-from tests.support import only, write_tsv
+from tests.support import only, write_series_dataset, write_tsv
 
 OPTIONS = ["--states-from", "--replicate-with"]
 
@@ -101,6 +103,22 @@ def test_two_unnamed_atlases_are_the_same_only_if_the_user_says_so(dfc, unnamed,
     assert refused.status == 65 and f"{option}: Neither dataset names its atlas" in refused.stderr
     assert "matched by their numbers" in dfc(*second, *words, "--allow-mixed", "atlas").ok().stderr
     dfc(*first, *words, "--group-name", "again", "--dry-run").ok()
+
+
+def test_maps_are_compared_by_their_seeds_and_regions_by_their_atlas_files(dfc, tmp_path):
+    source = write_series_dataset(tmp_path / "in", {}, tr=None)
+    for subject in (0, 1):
+        add_image(source, subject)
+    for axis in (0, 1):
+        atlas = save_image(tmp_path / f"atlas-A_{SPACE}_dseg.nii", np.indices((3, 3, 3))[axis] + 1)
+        words = "--analyses", "window", "seed", "--seeds", f"s={3 * axis},0,0", "--atlas", atlas
+        dfc(source, tmp_path / str(axis), *WINDOW, *words).ok()
+    dfc(source, tmp_path / "0", *GROUP, *STATES).ok()
+    words = source, tmp_path / "1", *GROUP, *STATES, "--states-from", tmp_path / "0"
+    assert "The content of the atlas files differs" in dfc(*words).stderr
+    assert (
+        "--seeds is s=3,0,0 here and s=0,0,0" in dfc(*words, "--allow-mixed", "atlas").ok().stderr
+    )
 
 
 def test_options_that_the_other_studys_states_overrule_are_told(dfc, folders):

@@ -81,13 +81,16 @@ class Provenance:
         )
 
 
-def options_behind(measure: str, output_dir: Path, runs: Iterable[ResolvedRun]) -> set[str]:
-    """Those of its step. A measure that no run has stored is made from the cleaned signals."""
+def options_behind(
+    entities: Mapping[str, str], output_dir: Path, runs: Iterable[ResolvedRun]
+) -> set[str]:
+    """Those of a measure's step. A measure that no run has stored is of the cleaned signals."""
+    wanted = {key: entities.get(key) for key in ("atlas", "seed", "meas")}
     of_cleaning: set[str] = set()
     for run in runs:
         for record in run_records(output_dir, run.entities).values():
             files = results_of(output_dir, [record])
-            if any(files.select(ending, meas=measure) for ending in _OF_A_MEASURE):
+            if any(files.select(ending, **wanted) for ending in _OF_A_MEASURE):
                 return set(record.settings)
             if files.select("timeseries.tsv", meas=None):
                 of_cleaning = set(record.settings)

@@ -10,7 +10,7 @@ from bids_dfc.io.derivatives.combinations import combination_folder
 from bids_dfc.io.derivatives.records import subject_records
 from bids_dfc.io.derivatives.results import results_of
 from bids_dfc.io.derivatives.staging import is_whole
-from bids_dfc.reports.words import listed
+from bids_dfc.reports.words import counted, listed
 from bids_dfc.settings import Combination
 from bids_dfc.settings.combinations import SECTION
 from bids_dfc.settings.option import flag
@@ -29,7 +29,7 @@ def equal_combinations(
     messages: list[Message] = []
     for options, sets in grouped((s for s in alike if s[0] in with_results), _varied).items():
         names = [" = ".join(each.name for each in same) for same in sets]
-        more = f"; and {len(names) - 1} more such sets" if len(names) > 1 else ""
+        more = f", and so in {counted(len(names) - 1, 'other set')}" if len(names) > 1 else ""
         text = (
             f"[{SECTION}] varies {listed(map(flag, options))} to no effect: these subjects have "
             f"the same results in {names[0]}{more}. That is no evidence that a finding survives "
