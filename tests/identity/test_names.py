@@ -27,6 +27,11 @@ def test_ids_stay_as_they_are_written(tmp_path):
     assert len(column.warnings) == 2 and all("equal as numbers" in w for w in column.warnings)
 
 
+def test_ids_that_a_spreadsheet_has_rounded_are_told(tmp_path):
+    (told,) = read_ids("x", places(tmp_path, ["2.02401E+17", "2.02401E+17", "7"])).warnings
+    assert "2.02401E+17" in told and "may have become one" in told
+
+
 @pytest.mark.parametrize(
     ("cells", "levels", "warns"),
     [

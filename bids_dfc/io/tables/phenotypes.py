@@ -24,6 +24,7 @@ _OF_A_FACTOR = re.compile(
     r"([\W_]?(id|code|no))?$",
     re.IGNORECASE,
 )
+_ROUNDED_ID = re.compile(r"[1-9][.,][0-9]+[eE]\+[0-9]+")
 _RANGES_APART = 3
 _DIGITS_OF_A_FLOAT = 15
 _LETTERS_TO_TELL_A_TYPO = 4
@@ -80,7 +81,13 @@ def read_ids(name: str, places: Mapping[Any, tuple[Table, int]]) -> Column:
         ids = {key: cell for key, cell in ids.items() if is_number(cell)}
     counts = Counter(ids.values())
     # Ids look alike by design, so a slip of one letter is not worth a word.
-    return Column(ids, True, [*_codes_as_levels(name, counts), *_respelled(name, counts)])
+    warnings = [*_codes_as_levels(name, counts), *_respelled(name, counts)]
+    if rounded := sorted(filter(_ROUNDED_ID.fullmatch, counts)):
+        warnings.append(
+            f"{name} holds {some(rounded)}, as a spreadsheet writes a long number that it has "
+            "rounded, so several ids may have become one. Save the column as text."
+        )
+    return Column(ids, True, warnings)
 
 
 def _coded_levels(cells: Collection[str]) -> dict[str, str]:
