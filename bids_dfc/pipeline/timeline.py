@@ -6,6 +6,7 @@ import numpy as np
 
 from bids_dfc.dynamics import Frames
 from bids_dfc.io.condition_masks import read_condition_masks
+from bids_dfc.io.derivatives.damage import damaged
 from bids_dfc.io.events import Events, read_events, require_events
 from bids_dfc.io.names import file_labels
 from bids_dfc.measures import WHOLE_RUN
@@ -44,6 +45,8 @@ def stored_timeline(job: RunJob) -> Timeline:
     """What the windows step wrote; for a step that has no such input, the same made afresh."""
     for table in job.select("windows.tsv"):
         frames, masks = stored_frames(table)
+        if len(frames) != len(job.windowing().frames(np.ones(job.clock.n_volumes, bool))):
+            raise damaged(table.path, "table", "it lacks some of the run's windows")
         frames = replace(frames, time=job.clock.centres_s(frames.start, frames.stop))  # unrounded
         return Timeline(frames, masks, table.metadata["Conditions"], table.blocks)
     return build_timeline(job, job.windowing(), job.preparation().cleaner.kept)

@@ -1,25 +1,28 @@
 """Holds the stored results against the input and the options, as they are now."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from bids_dfc.errors import DfcError
+from bids_dfc.errors import DataError, DfcError, UsageError
+from bids_dfc.group.covariates import subject_list
 from bids_dfc.grouping import grouped
 from bids_dfc.interfaces.participant import input_fingerprints
 from bids_dfc.io.derivatives.configuration import Configuration, stored_configuration
-from bids_dfc.io.derivatives.dataset import typed
+from bids_dfc.io.derivatives.dataset import describe_changes, typed
 from bids_dfc.io.derivatives.failures import failures
-from bids_dfc.io.derivatives.records import Record, differences
+from bids_dfc.io.derivatives.records import Record, differences, misplaced_records
 from bids_dfc.io.derivatives.resolved import ResolvedRun
+from bids_dfc.io.derivatives.staging import is_whole, lost_files
 from bids_dfc.io.discovery.dataset import Dataset, open_dataset
 from bids_dfc.io.discovery.describe import describe_run
 from bids_dfc.io.discovery.listing import File
 from bids_dfc.io.discovery.rendering import choose_rendering
 from bids_dfc.io.discovery.selection import select_runs
-from bids_dfc.io.names import join_entities, variant_of
+from bids_dfc.io.names import join_entities, variant_of, with_labels
 from bids_dfc.io.tables.table import some
 from bids_dfc.pipeline.run_job import RunJob
 from bids_dfc.settings import Settings
@@ -52,16 +55,22 @@ def check_freshness(
 ) -> Freshness:
     """Runs that are gone, or that failed on a changed input, are left out; others are named."""
     saved = stored_configuration(output_dir)
-    found = Freshness(warnings=_ignored_options(settings, records, saved))
-    failed = {name: own for name, own in failures(output_dir).items() if name in runs}
+    ignored = [*_ignored_options(settings, records, saved), *settings.overridden("group")]
+    freshness = Freshness(warnings=ignored)
+    freshness.warn(
+        "Not used, since their records were copied or renamed and are of another subject or run",
+        _copies(output_dir, records),
+        "Move them out of the output folder, or give them back their names.",
+    )
+    failed = {name: failure for name, failure in failures(output_dir).items() if name in runs}
     stale = [name for name, failure in failed.items() if failure.input_changed]
-    found.left_out |= dict.fromkeys(stale, "its input changed, and the rerun failed")
-    found.warn("Left out, since their input changed and the rerun failed", stale)
+    freshness.left_out |= dict.fromkeys(stale, "its input changed, and the rerun failed")
+    freshness.warn("Left out, since their input changed and the rerun failed", stale)
     unfinished = failed.keys() - stale
-    found.warn("Used as far as they are finished, though their last rerun failed", unfinished)
+    freshness.warn("Used as far as they are finished, though their last rerun failed", unfinished)
     masks = {name: run.option_files.get("condition_mask") for name, run in runs.items()}
     _, *other_masks = grouped(filter(masks.get, masks), masks.get).values() or [[]]
-    found.warn(
+    freshness.warn(
         "Pooled, though their file of --condition-mask had another content than the first run's",
         [name for names in other_masks for name in names],
         "Unless each was meant to have its own, rerun the participant level.",
@@ -69,36 +78,73 @@ def check_freshness(
     now = _Input(input_dir, saved, settings)
     gone = {name for name, run in runs.items() if not os.path.lexists(now.root / run.sources[0])}
     if len(gone) == len(runs) and not now.files:
-        found.warnings.append(
+        freshness.warnings.append(
             "The input folder holds none of the data, so the results were not checked against it."
         )
-        return found
+        return freshness
     if len(gone) < len(runs):  # else the study is under other names, and is told as unchecked
-        found.left_out |= dict.fromkeys(gone, "no longer in the input")
+        freshness.left_out |= dict.fromkeys(gone, "no longer in the input")
         remedy = (
             "To use every stored result, pass an input folder that holds only participants.tsv."
         )
-        found.warn("Left out, since they are no longer in the input", gone, remedy)
+        freshness.warn("Left out, since they are no longer in the input", gone, remedy)
     changed = {
-        name: now.has_changed(runs[name], own)
-        for name, own in grouped(records, lambda record: record.run_name).items()
-        if name not in found.left_out
+        name: now.has_changed(runs[name], of_run)
+        for name, of_run in grouped(records, lambda record: record.run_name).items()
+        if name not in freshness.left_out
     }
-    found.warn("Used, though their input has changed since", list(filter(changed.get, changed)))
-    found.warn(
+    freshness.warn("Used, though their input has changed since", list(filter(changed.get, changed)))
+    freshness.warn(
         "Used, though they could not be checked against the input",
         [name for name, verdict in changed.items() if verdict is None],
         "If their events are in a raw dataset, pass --raw-dir; "
         "else try the participant level with --dry-run.",
     )
-    found.warnings += [
+    freshness.warnings += [
         f"The file of {flag(name)} is not here, so the results were not checked against it."
         for name in now.lost
         if name not in FINDING_INPUTS
     ]
     tasks = {run.entities.get("task") for run in runs.values()}
-    found.warn("In the input, but without results", now.asked_for(tasks) - runs.keys())
-    return found
+    freshness.warn("In the input, but without results", now.asked_for(tasks) - runs.keys())
+    return freshness
+
+
+def _copies(output_dir: Path, records: Sequence[Record]) -> set[str]:
+    """The subjects' folders whose records are all misplaced, and the other such records."""
+    used = {f"sub-{record.entities['sub']}" for record in records}
+    paths = [path.relative_to(output_dir) for path in misplaced_records(output_dir, records)]
+    return {path.name if path.parts[0] in used else path.parts[0] for path in paths}
+
+
+def require_whole(output_dir: Path, records: Sequence[Record]) -> None:
+    if broken := [record for record in records if not is_whole(output_dir, record)]:
+        steps = [f"{record.run_name} ({record.step})" for record in broken]
+        subjects = subject_list(sorted({record.entities["sub"] for record in broken}))
+        raise DataError(
+            f"Files of {some(steps)} are missing or cut short.",
+            f"Rerun the participant level for {subjects}.",
+            next(iter(lost_files(output_dir, broken[0])), output_dir),
+        )
+
+
+def refuse_mixed_settings(records: Sequence[Record], output_dir: Path) -> None:
+    """Names the subjects who depart from most."""
+    counts = Counter((k, repr(value)) for record in records for k, value in record.settings.items())
+    usual: dict[str, object] = {}
+    for record in records:
+        for name, value in record.settings.items():
+            if counts[name, repr(value)] > counts[name, repr(usual.setdefault(name, value))]:
+                usual[name] = value
+    if departing := [record for record in records if differences(usual, record.settings)]:
+        changes = {k: v for r in departing for k, v in differences(usual, r.settings).items()}
+        runs = some(sorted({record.run_name for record in departing}), 10)
+        raise UsageError(
+            f"The runs were analysed with different settings; unlike the others, {runs} had:"
+            f"{describe_changes(changes)}\n",
+            "Rerun the participant level for all subjects with one set, and --overwrite.",
+            output_dir,
+        )
 
 
 def _ignored_options(
@@ -156,7 +202,7 @@ class _Input:
             name
             for name, (file, *_) in self._select().items()
             if file.entities.get("task") in tasks
-            and (not self._subjects or file.entities["sub"] in self._subjects)
+            and (not self._subjects or file.entities["sub"] in with_labels(self._subjects))
         }
 
     def has_changed(self, before: ResolvedRun, records: Sequence[Record]) -> bool | None:
@@ -167,7 +213,7 @@ class _Input:
             return None
         if not (files := [f for f in files if self._dataset.listing.variant(f) in variants]):
             return None
-        settings, has_regions = self._settings, any("atlas" in own.inputs for own in records)
+        settings, has_regions = self._settings, any("atlas" in record.inputs for record in records)
         wants_voxels = any(method.needs_images for method in catalogue().chosen(settings))
         try:
             rendering = choose_rendering(files, settings, wants_voxels)
@@ -175,7 +221,8 @@ class _Input:
             has_regions &= Regions.options.keys().isdisjoint(self.lost)
             job = with_inputs(RunJob(run, settings, Path(), catalogue=catalogue()), has_regions)
             if not any(
-                differences(own.inputs, input_fingerprints(job, own.settings)) for own in records
+                differences(record.inputs, input_fingerprints(job, record.settings))
+                for record in records
             ):
                 return False
         except (DfcError, OSError):

@@ -22,7 +22,8 @@ class ResolvedRun:
     """None is unknown. ``inputs`` and ``atlases`` go by atlas label; the label of maps is "".
 
     ``sources`` are the files read, the data first, relative to the input dataset. ``option_files``
-    has a checksum for each option that names a file.
+    has a checksum for each option that names a file. ``names`` are those that the input has for
+    the run's entities, where they are not its labels.
     """
 
     entities: dict[str, str]
@@ -38,6 +39,8 @@ class ResolvedRun:
     n_censored: float
     mean_fd: float
     window_volumes: float
+    names: dict[str, str] | None = None
+    data_checksum: str | None = None
 
     @property
     def minutes_kept(self) -> float:
@@ -48,11 +51,11 @@ def resolved_runs(output_dir: Path, records: Iterable[Record]) -> dict[str, Reso
     """By run name."""
     facts: dict[str, dict[str, Any]] = {}
     for record in records:
-        own = facts.setdefault(record.run_name, {"entities": record.entities, "inputs": {}})
-        own["inputs"] |= record.inputs
+        of_run = facts.setdefault(record.run_name, {"entities": record.entities, "inputs": {}})
+        of_run["inputs"] |= record.inputs
         for key, value in (record.resolved or _of_first_release(output_dir, record)).items():
-            own[key] = own.get(key, {}) | value if isinstance(value, dict) else value
-    return {name: _from_facts(own) for name, own in facts.items()}
+            of_run[key] = of_run.get(key, {}) | value if isinstance(value, dict) else value
+    return {name: _from_facts(of_run) for name, of_run in facts.items()}
 
 
 def _from_facts(facts: Mapping[str, Any]) -> ResolvedRun:
@@ -77,6 +80,8 @@ def _from_facts(facts: Mapping[str, Any]) -> ResolvedRun:
         len(facts["CensoredVolumes"]) if "CensoredVolumes" in facts else math.nan,
         number("MeanFramewiseDisplacement"),
         number("WindowVolumes"),
+        facts.get("NamesInInput"),
+        next(iter(facts.get("Checksums", {}).values()), None),
     )
 
 

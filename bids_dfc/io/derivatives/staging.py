@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bids_dfc.io.derivatives.dataset import refuse_changes
+from bids_dfc.io.derivatives.dataset import enclosing_multiverse, refuse_changes
 from bids_dfc.io.derivatives.files import write_text, writing_in
 from bids_dfc.io.derivatives.locks import is_held, locked
 from bids_dfc.io.derivatives.records import (
@@ -77,7 +77,7 @@ def publish(output_dir: Path, staged: Path, record: Record, overwrite: bool) -> 
         # A workflow built from Python may have been planned before these results were made.
         for old in stored.values() if not overwrite else ():
             refuse_changes(differences(old.settings, record.settings), output_dir)
-        for migrated in (own for own in stored.values() if not own.path(output_dir).is_file()):
+        for migrated in (old for old in stored.values() if not old.path(output_dir).is_file()):
             write_record(output_dir, migrated)
         before = stored.pop(record.step, None)
         outdated = [old for old in stored.values() if is_outdated(old, record, overwrite)]
@@ -91,9 +91,10 @@ def publish(output_dir: Path, staged: Path, record: Record, overwrite: bool) -> 
             _remove(output_dir, old)
         for name in old_files.difference(record.files):
             (folder / name).unlink(missing_ok=True)
+        sizes = {name: (staged / name).stat().st_size for name in record.files}
         for name in record.files:  # in place: another job may be reading the one before
             (staged / name).replace(folder / name)
-        write_record(output_dir, record)
+        write_record(output_dir, replace(record, sizes=sizes))
 
 
 def is_outdated(old: Record, new: Record, overwrite: bool) -> bool:
@@ -102,15 +103,33 @@ def is_outdated(old: Record, new: Record, overwrite: bool) -> bool:
 
 
 def is_whole(output_dir: Path, record: Record) -> bool:
-    """An empty file is what a machine that lost power leaves of one that it had just written."""
-    try:
-        return record.finished and all(path.stat().st_size for path in record.paths(output_dir))
-    except (FileNotFoundError, NotADirectoryError):
-        return False
+    return record.finished and not lost_files(output_dir, record)
+
+
+def lost_files(output_dir: Path, record: Record) -> list[Path]:
+    """Those that are gone or cut short, as a copy that broke off or a loss of power leaves them.
+
+    A sidecar may be shorter for having been edited, and shows its own end when it is read.
+    """
+    lost = []
+    for path in record.paths(output_dir):
+        least_bytes = 1 if path.suffix == ".json" else record.sizes.get(path.name, 1)
+        try:
+            if path.stat().st_size < least_bytes:
+                lost.append(path)
+        except (FileNotFoundError, NotADirectoryError):
+            lost.append(path)
+    return lost
 
 
 def outdated_groups(output_dir: Path) -> list[Path]:
-    return sorted(path.parent for path in output_dir.glob(f"group/[!.]*/{OUTDATED}"))
+    return sorted(path for path in _groups(output_dir, "[!.]*") if (path / OUTDATED).is_file())
+
+
+def _groups(output_dir: Path, pattern: str) -> list[Path]:
+    """Those that rest on this folder's results, and so also the comparisons above a combination."""
+    holders = filter(None, (output_dir, enclosing_multiverse(output_dir)))
+    return [path for holder in holders for path in holder.glob(f"group/{pattern}/")]
 
 
 def _remove(output_dir: Path, record: Record) -> None:
@@ -126,7 +145,10 @@ def _remove_page(output_dir: Path, subject: str) -> None:
 
 
 def mark_group_results(output_dir: Path) -> None:
-    """The group level replaces its whole folder, and the mark with it."""
-    for folder in output_dir.glob("group/[!.]*/"):
-        with suppress(PermissionError):
+    """The group level replaces its whole folder, and the mark with it.
+
+    Those that are still staged may yet be published, and were made before this change too.
+    """
+    for folder in (*_groups(output_dir, "[!.]*"), *_groups(output_dir, ".*.partial")):
+        with suppress(PermissionError, FileNotFoundError):
             write_text(folder / OUTDATED, _OUTDATED_TEXT)

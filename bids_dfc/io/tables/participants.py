@@ -1,7 +1,8 @@
 """``participants.tsv`` and ``_sessions.tsv``: one row for each subject, or each session."""
 
 import re
-from collections.abc import Collection, Sequence
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,13 +25,28 @@ class Participants:
     rows: dict[str, int]
     columns: tuple[str, ...]
 
-    def rows_of(self, labels: Collection[str]) -> dict[str, int]:
-        """Also where a spreadsheet made 1 of 01, if only one row fits and no other label does."""
+    def rows_of(
+        self, labels: Collection[str], names: Mapping[str, str] | None = None
+    ) -> dict[str, int]:
+        """By label. Where the input has another of its ``names`` for one, that is looked up first.
+
+        Also where a spreadsheet made 1 of 01, if only one row fits and no other label does.
+        """
+        by_name = self._rows_spelled({label: (names or {}).get(label, label) for label in labels})
+        by_label = self._rows_spelled({label: label for label in labels if label not in by_name})
+        taken = set(by_name.values())
+        return by_name | {label: row for label, row in by_label.items() if row not in taken}
+
+    def _rows_spelled(self, names: Mapping[str, str]) -> dict[str, int]:
         alike: dict[str, list[int]] = {}
         for written, row in self.rows.items():
             alike.setdefault(_loosely(written), []).append(row)
-        exact = {label: self.rows[label] for label in labels if label in self.rows}
-        fitting = {label: alike.get(_loosely(label), []) for label in labels if label not in exact}
+        exact = {label: self.rows[name] for label, name in names.items() if name in self.rows}
+        fitting = {
+            label: alike.get(_loosely(name), [])
+            for label, name in names.items()
+            if label not in exact
+        }
         loose = {label: rows[0] for label, rows in fitting.items() if len(rows) == 1}
         taken = [*exact.values(), *loose.values()]
         return exact | {label: row for label, row in loose.items() if taken.count(row) == 1}
@@ -89,7 +105,7 @@ def _labels(table: Table, column: str, entity: str) -> list[str]:
 def _matched(table: Table, column: str, labels: Collection[str], entity: str) -> list[int]:
     """The rows in which a column holds one of the labels."""
     wanted = set(map(_loosely, labels))
-    return [i for i, own in enumerate(_labels(table, column, entity)) if _loosely(own) in wanted]
+    return [i for i, cell in enumerate(_labels(table, column, entity)) if _loosely(cell) in wanted]
 
 
 def _column_holding(table: Table, labels: Collection[str], entity: str, to_beat: int) -> str | None:
@@ -97,11 +113,13 @@ def _column_holding(table: Table, labels: Collection[str], entity: str, to_beat:
     held: dict[str, dict[str, int]] = {}
     for column in (name for name in table.columns if name and table.columns.count(name) == 1):
         cells, rows = _labels(table, column, entity), _matched(table, column, labels, entity)
-        own = {_loosely(cells[row]): row for row in rows}
-        if len(own) > max(to_beat, len(labels) / 2) and len(own) >= 0.8 * len(rows):
-            held[column] = own
+        row_by_label = {_loosely(cells[row]): row for row in rows}
+        if len(row_by_label) > max(to_beat, len(labels) / 2) and len(row_by_label) >= 0.8 * len(
+            rows
+        ):
+            held[column] = row_by_label
     most = max(map(len, held.values()), default=0)
-    best = [column for column, own in held.items() if len(own) == most]
+    best = [column for column in held if len(held[column]) == most]
     if any(held[column] != held[best[0]] for column in best):
         cause = f"The columns {some(best)} could each be the {_NOUNS[entity]}s."
         raise DataError(cause, f"Name the right one {_ID_COLUMNS[entity][0]}.", table.path)
@@ -109,6 +127,7 @@ def _column_holding(table: Table, labels: Collection[str], entity: str, to_beat:
 
 
 def _loosely(label: str) -> str:
-    """Without leading zeros, letter case, or the signs that a BIDS label cannot hold."""
-    number = re.fullmatch(r"0*([0-9]+)(\.0+)?", label)
-    return number[1] if number else re.sub(r"[\W_]", "", label).casefold()
+    """Without leading zeros, letter case, or the accents and signs that a label cannot hold."""
+    if number := re.fullmatch(r"0*([0-9]+)(\.0+)?", label):
+        return number[1]
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", label)).casefold()

@@ -7,6 +7,7 @@ from bids_dfc.group.cohort import Cohort
 from bids_dfc.group.row_tables import RowTables
 from bids_dfc.io.derivatives.results import Result, by_entity
 from bids_dfc.io.derivatives.writer import Writer
+from bids_dfc.io.names import scan_name
 from bids_dfc.io.regions import Regions
 from bids_dfc.methods.edge.fir_file import FirLayout, create_fir, read_fir, read_fir_layout
 from bids_dfc.pipeline.steps import BASE_MEMORY_GB, GB, Work
@@ -55,7 +56,7 @@ class _Responses:
                 values[index] = mean = self._mean(subjects, contrast)
                 shapes = {"all": self._cluster(mean, contrast, "all")}
                 del mean
-                if repeated := [runs for runs in subjects if len(runs) > 1]:
+                if repeated := [scans for scans in map(_one_per_scan, subjects) if len(scans) > 1]:
                     for start, half in enumerate(("odd", "even")):
                         halves = [runs[start::2] for runs in repeated]
                         shapes[half] = self._cluster(self._mean(halves, contrast), contrast, half)
@@ -121,6 +122,10 @@ def _series_names(regions: Regions, of_edges: bool) -> dict[str, np.ndarray]:
     if not of_edges:
         return {"region": names}
     return dict(zip(("region1", "region2"), names[edge_index(len(names), False).T], strict=True))
+
+
+def _one_per_scan(runs: list[Result]) -> list[Result]:
+    return list({scan_name(run.entities): run for run in runs}.values())
 
 
 def _run_order(run: Result) -> tuple[str, int]:
