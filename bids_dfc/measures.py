@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 WHOLE_RUN, MISSING = "all", "n/a"
 CORRECTIONS = {"fdr": "FDR", "maxt": "max-T", "nbs": "NBS", "tfnbs": "threshold-free NBS"}
@@ -14,20 +14,36 @@ FDR_ONLY, WITH_MAX_T = ("fdr",), ("fdr", "maxt")
 @dataclass(frozen=True)
 class Element:
     """What the tests of one family run over. ``keys`` are the columns that name one,
-    and ``pattern`` makes that name of them. Families of a ``detail`` are never main findings."""
+    and ``pattern`` makes that name of them. Families of a ``detail`` are never main findings.
+
+    Its keys are names of ``regions`` or of ``networks``, if it ``lies_in`` either.
+    """
 
     noun: str
     keys: tuple[str, ...] = ()
     pattern: str = "{}"
     is_detail: bool = False
+    lies_in: Literal["regions", "networks", ""] = ""
+
+    @property
+    def region_keys(self) -> tuple[str, ...]:
+        return self.keys if self.lies_in == "regions" else ()
+
+    @property
+    def network_keys(self) -> tuple[str, ...]:
+        return self.keys if self.lies_in == "networks" else ()
 
 
-EDGE = Element("edge", ("region1", "region2"), "{} with {}")
+EDGE = Element("edge", ("region1", "region2"), "{} with {}", lies_in="regions")
 VOXEL = Element("voxel", ("x", "y", "z"), "at ({:.0f}, {:.0f}, {:.0f}) mm")
 WHOLE_BRAIN = Element("row", (), "whole brain")
-REGION = Element("region", ("region",), is_detail=True)
-METRIC, NETWORK = Element("metric", ("metric",)), Element("network", ("network",))
-NETWORK_PAIR = Element("network pair", ("network1", "network2"), "{} with {}")
+REGION = Element("region", ("region",), is_detail=True, lies_in="regions")
+METRIC, NETWORK = (
+    Element("metric", ("metric",)),
+    Element("network", ("network",), lies_in="networks"),
+)
+NETWORK_PAIR = Element("network pair", ("network1", "network2"), "{} with {}", lies_in="networks")
+DIRECTED_PAIR = Element("network pair", ("source", "target"), "{} to {}", lies_in="networks")
 
 
 @dataclass(frozen=True)

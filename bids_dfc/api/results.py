@@ -11,10 +11,13 @@ import pandas as pd
 
 from bids_dfc.dynamics import edge_index
 from bids_dfc.grouping import grouped
+from bids_dfc.io.derivatives.answers_file import Answer
+from bids_dfc.io.derivatives.findings_file import Finding
 from bids_dfc.io.derivatives.records import subject_records
 from bids_dfc.io.derivatives.relmat_file import read_edges
 from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.stored_tests import StoredTest
+from bids_dfc.io.derivatives.typed_tables import as_columns
 from bids_dfc.measures import MISSING, WHOLE_RUN
 from bids_dfc.reports.contents import WholeReport
 from bids_dfc.reports.group.source import GroupSource, stem_of
@@ -79,7 +82,18 @@ class Results:
 
     @cached_property
     def findings(self) -> pd.DataFrame:
-        return self._told(self._narrowed(pd.DataFrame(self._group.findings.columns())))
+        return self._told(
+            self._narrowed(pd.DataFrame(as_columns(Finding, self._group.findings.rows)))
+        )
+
+    @cached_property
+    def answers(self) -> pd.DataFrame:
+        return pd.DataFrame(as_columns(Answer, self._group.answers.rows))
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        tables = self._group.select("table.tsv", desc="measures")
+        return read_frame(tables[0].path).replace(MISSING, None) if tables else pd.DataFrame()
 
     def _summary(self, result: Result) -> pd.DataFrame:
         if result.ending == "relmat.tsv":
@@ -197,7 +211,8 @@ def results(folder: str | Path, group_name: str = "main", **chosen: Any) -> Resu
     -------
     Results
         ``.summaries`` has each run's ``value`` of every edge and table row; ``.tests`` the group's
-        statistics of each; ``.findings`` one row for each family of tests; and ``.files`` the
+        statistics of each; ``.findings`` one row for each family of tests; ``.answers`` one for
+        each planned question; ``.measures`` one for each subject and session; and ``.files`` the
         ``path`` of every result, maps too.
 
     Examples

@@ -15,6 +15,7 @@ from bids_dfc.workflows.group import GroupLevel
 from bids_dfc.workflows.levels import plan_level
 from bids_dfc.workflows.outcome import print_messages
 from bids_dfc.workflows.participant import ParticipantLevel
+from bids_dfc.workflows.plan import completed
 from bids_dfc.workflows.registry import merge_settings
 from bids_dfc.workflows.resources import resources
 
@@ -64,6 +65,7 @@ def build_workflow(
     if settings.running.dry_run or settings.running.plugin != LOCAL:
         raise UsageError("dry_run and plugin do not apply: workflow.run() decides how it is run.")
     folders = folder(str(input_dir)), folder(str(output_dir))
+    settings = completed(level, folders[1], settings)
     if combinations_of(level, folders[1], settings):
         raise UsageError(
             f"[{SECTION}] needs the command.", "Or build one workflow for each choice."

@@ -1,7 +1,7 @@
 """The jobs of the group level: one cohort, the study of them all, and a multiverse's comparison."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from bids_dfc.group.covariates import SESSION, Sources
 from bids_dfc.group.model import CohortModel
 from bids_dfc.group.results import Ledger
+from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.resolved import ResolvedRun
 from bids_dfc.io.derivatives.results import Results, typed_names
 from bids_dfc.io.derivatives.signals_file import read_signals
@@ -40,6 +41,7 @@ class GroupJob(Job):
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Cohort(GroupJob):
     """One task and atlas (for maps: one task and space), with all its subjects and sessions.
+    The tasks that tests subtract are also one cohort together, which has no task of its own.
 
     ``left_out_runs`` are the task's others, each with its reason. ``typed_names`` are the names
     behind the labels of ``cond`` and of ``contrast``.
@@ -75,6 +77,10 @@ class Study(GroupJob):
     cohorts: Sequence[Cohort]
 
     @property
+    def single_tasks(self) -> list[Cohort]:
+        return [cohort for cohort in self.cohorts if cohort.model.has_means]
+
+    @property
     def where(self) -> str:
         return "study"
 
@@ -98,14 +104,42 @@ def gather_cohort(
     """``level`` has every run, and ``left_out`` a reason for some. Raises if the model is wrong."""
     runs = {name: level.runs[name] for name in sorted({result.run_name for result in results})}
     signals = results.select("signals.h5")
+    names = {key: typed_names(results, key) for key in ("cond", "contrast")}
+    tasks = {run.entities.get("task", "") for run in runs.values()}
+    sources = replace(sources, runs=list(runs.values()))
+    model = CohortModel(
+        level.settings.group, sources, names["cond"], sorted(tasks) if len(tasks) > 1 else ()
+    )
+    if not level.settings.explores:
+        model.hypotheses = []
     return Cohort(
         **vars(replace(level, entities=entities, results=results, runs=runs)),
-        model=CohortModel(level.settings.group, results, replace(sources, runs=[*runs.values()])),
+        model=model,
         regions=read_signals(signals[0].path).extracted.regions if signals else Regions.named(()),
         left_out_runs={
             name: (level.runs[name], reason)
             for name, reason in left_out.items()
-            if level.runs[name].entities.get("task") == entities.get("task")
+            if level.runs[name].entities.get("task", "") in tasks
         },
-        typed_names={key: typed_names(results, key) for key in ("cond", "contrast")},
+        typed_names=names,
     )
+
+
+def together(cohorts: Sequence[Cohort], tasks: Collection[str]) -> list[Cohort]:
+    """These tasks as one cohort, for each atlas or space that has several of them. Its model has
+    the tests of the settings that subtract tasks."""
+
+    def place(cohort: Cohort) -> tuple[tuple[str, str], ...]:
+        return tuple(item for item in cohort.entities.items() if item[0] != "task")
+
+    joined = []
+    for entities, alike in grouped(
+        (c for c in cohorts if c.entities.get("task") in tasks), place
+    ).items():
+        if len(alike) > 1:
+            runs = {name: run for cohort in alike for name, run in cohort.runs.items()}
+            results = Results(result for cohort in alike for result in cohort.results)
+            shared = {each.name: getattr(alike[0], each.name) for each in fields(GroupJob)}
+            level = GroupJob(**shared | {"runs": runs})
+            joined.append(gather_cohort(level, dict(entities), results, alike[0].model.sources, {}))
+    return joined

@@ -1,6 +1,7 @@
 """What the values of a feature are of: edges, voxels, or the rows of a table."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
@@ -30,6 +31,15 @@ class Elements(ABC):
     def write(self, out: Writer, values: np.ndarray, sidecar: Metadata) -> None:
         """One value for each element, as a file of its own."""
         raise TypeError(f"a {self.kind.noun} has its values in a table")
+
+    def by_region(self, regions: Regions) -> np.ndarray | None:
+        """How many of the elements touch each region; None if they lie in no regions."""
+        table, names, networks = self.table(), np.array(regions.names), np.array(regions.networks)
+        counts = np.zeros(len(regions))
+        for keys, labels in ((self.kind.region_keys, names), (self.kind.network_keys, networks)):
+            for label, count in Counter(cell for key in keys for cell in table[key]).items():
+                counts[labels == label] += count
+        return counts if counts.any() else None
 
     def name_of(self, position: int) -> str:
         cells = self.select(np.array([position])).table()

@@ -30,7 +30,9 @@ def weigh(
     if not (n_tested := int(np.sum(~np.isnan(statistics.p)))):
         return None
     feature, corrected = features.declared.feature, statistics.corrected[statistics.correction]
-    strongest = int(np.lexsort((statistics.p, corrected))[0])
+    is_one_sided = bool(fitted.hypothesis.side)
+    weakness = -fitted.observed["maxt"] if is_one_sided else statistics.p
+    strongest = int(np.lexsort((weakness, corrected))[0])
     passed = np.flatnonzero(corrected <= cohort.alpha)
     values = fitted.values[:, strongest : strongest + 1]
     points = {
@@ -61,6 +63,7 @@ def weigh(
         strongest=strongest,
         points=points,
         place=_place(elements.select(passed)) if isinstance(elements, Edges) else None,
+        by_region=elements.select(passed).by_region(cohort.regions),
         pnbs=np.nanmin(statistics.corrected["nbs"]) if "nbs" in statistics.corrected else np.nan,
         p=p,
         role=role,

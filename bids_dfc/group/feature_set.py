@@ -13,7 +13,6 @@ from bids_dfc.measures import MISSING, WHOLE_BRAIN, Element, Feature, Table
 from bids_dfc.stats.fisher import fisher_z
 from bids_dfc.stats.group.subjects import RunValues
 from bids_dfc.stats.group.tables import AlignedTables, RunTable
-from bids_dfc.stats.moments import mean_of_defined
 
 VARIANTS = ("model", "kind")
 """Entities or keys that tell one of several versions of a feature, such as CAST's models."""
@@ -26,7 +25,8 @@ class Declared:
     Its files are named ``<cohort>_<entities>_desc-<desc>_..._<ending>``, and get the ``sidecar``.
     ``label`` is its word in tables, and ``scale`` that of its values. The rows of a ``table`` that
     are one feature share the keys in ``scope``. With an ``own_test``, it is only compared with
-    zero, under that name: with the model's units, and without its terms.
+    zero, under that name: with the model's units, and without its terms. ``asked_as`` holds keys by
+    which a question may also name it.
     """
 
     entities: Mapping[str, str | None]
@@ -40,6 +40,7 @@ class Declared:
     table: Table | None = None
     scope: Mapping[str, str] = field(default_factory=dict)
     own_test: str | None = None
+    asked_as: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def in_table(
@@ -92,11 +93,15 @@ class FeatureSet:
 
     def averaged(self, members: Sequence[np.ndarray], rows: TableRows) -> "FeatureSet":
         """For each of ``rows``, the mean of its ``members`` on the scale of the model."""
+        order, starts = np.concatenate(members), np.cumsum([0, *map(len, members[:-1])])
 
         def means(values: np.ndarray) -> np.ndarray:
             is_r = self.declared.feature.fisher_z
             modelled = fisher_z(values) if is_r else values
-            averages = np.ravel([mean_of_defined(modelled[each, None]) for each in members])
+            is_defined = np.isfinite(modelled[order])
+            counts = np.add.reduceat(is_defined, starts, dtype=float)
+            sums = np.add.reduceat(np.where(is_defined, modelled[order], 0), starts)
+            averages = sums / np.where(counts > 0, counts, np.nan)
             return np.tanh(averages) if is_r else averages
 
         return self._derived(rows, means)

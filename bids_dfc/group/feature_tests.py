@@ -1,6 +1,7 @@
 """The step that puts feature sets through the route and writes what comes out."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from bids_dfc.group.route import run_tests
 from bids_dfc.group.row_tables import Cells, RowTables
 from bids_dfc.group.statistic_files import write_statistics
 from bids_dfc.group.stored_features import edge_feature_sets, stored_table_sets, stored_tables
+from bids_dfc.grouping import grouped
+from bids_dfc.io.derivatives.results import Result, Results
 from bids_dfc.io.derivatives.writer import Writer
+from bids_dfc.io.names import RUN_ENTITIES
 from bids_dfc.networks.pairs import NetworkPairs
 from bids_dfc.pipeline.steps import Work
 
@@ -27,10 +31,30 @@ _COUNTS = (
 
 
 class FeatureTests(Work[Cohort]):
-    """A subclass says what its features are, and they get their means, tests and findings."""
+    """A subclass says what its features are, and they get their means, tests and findings.
+    A question can ask about any of them.
+    """
 
     def feature_sets(self, cohort: Cohort) -> Iterable[FeatureSet]:
         raise NotImplementedError
+
+    def examples(self, cohort: Cohort) -> Iterable[FeatureSet]:
+        """The same sets from a file of each kind, by which a plan is checked before any work."""
+
+        def kind(result: Result) -> tuple:
+            return result.ending, *(
+                item for item in result.entities.items() if item[0] not in RUN_ENTITIES
+            )
+
+        files = Results(alike[0] for alike in grouped(cohort.results, kind).values())
+        return self.feature_sets(replace(cohort, results=files))
+
+    def asked_for(self, cohort: Cohort, label: str) -> Iterable[FeatureSet]:
+        """At least the sets with this label. A step whose others are costly leaves them out."""
+        files = Results(
+            file for file in cohort.results if file.entities.get("stat", label) == label
+        )
+        return self.feature_sets(replace(cohort, results=files))
 
     def results(self, cohort: Cohort) -> Iterator[Means | FamilyResult]:
         for features in self.feature_sets(cohort):

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from scipy.special import stdtrit
-
 from bids_dfc.group.cohort import Cohort, Study
+from bids_dfc.group.headlines import Candidate, headlines
 from bids_dfc.group.results import Evidence, FamilyResult
 from bids_dfc.group.statistic_files import file_entities
-from bids_dfc.group.wording import Claim, Point, evidence_text, expression, sentence
+from bids_dfc.group.wording import POINT_COLUMNS, Claim, Point, evidence_text, expression, sentence
+from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.findings_file import FINDING, NULL, UNCERTAIN, Finding, Findings
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import join_entities
@@ -18,7 +18,6 @@ from bids_dfc.pipeline.steps import Work
 from bids_dfc.reports.words import listed, varying_places
 from bids_dfc.stats.study import ASIDE, MAIN, study_p
 
-_POINT_COLUMNS = ("rank", "participant_id", "session", "group", "covariate", "x", "value")
 _POINTS = (
     "Each subject's value of the strongest element, as it entered the test: in z if so modelled, a "
     "difference if paired, and not adjusted for covariates. For the rows of desc-findings that are "
@@ -57,15 +56,32 @@ class StudyFindings(Work[Study]):
         tests = _tests_in_order(study, list(findings.values()))
         families.sort(key=lambda family: _order(family, findings[family], list(tests)))
         rows = [replace(findings[family], rank=rank) for rank, family in enumerate(families, 1)]
-        Findings(rows, tests, study.alpha).write(out)
+        Findings(rows, tests, study.alpha, _headlines(families, rows)).write(out)
         points = [
             {"rank": row.rank, **point.cells()}
             for row, family in zip(rows, families, strict=True)
             if row.n_significant or row.role == MAIN
             for point in family.points()
         ]
-        columns = {name: [point[name] for point in points] for name in _POINT_COLUMNS}
+        columns = {name: [point[name] for point in points] for name in ("rank", *POINT_COLUMNS)}
         out.named(desc="points").table("table", columns, {"Description": _POINTS})
+
+
+def _headlines(families: Sequence[_Family], rows: Sequence[Finding]) -> dict[int, list[int]]:
+    """By the rank of each headline, the ranks of the findings under it."""
+    findings = [(f, row) for f, row in zip(families, rows, strict=True) if row.verdict == FINDING]
+    candidates = [
+        Candidate(
+            (row.test, row.task, row.session, row.is_level),
+            row.atlas,
+            not any(effect.at is None for effect in family.result.hypothesis.between),
+            family.evidence,
+        )
+        for family, row in findings
+    ]
+    ranks = [row.rank for _, row in findings]
+    leader_of = dict(zip(ranks, headlines(candidates), strict=True))
+    return {first: others for first, *others in grouped(ranks, leader_of.__getitem__).values()}
 
 
 def _tests_in_order(study: Study, findings: Sequence[Finding]) -> dict[str, str | None]:
@@ -106,7 +122,7 @@ def _finding(study: Study, family: _Family, pstudy: float, places: Sequence[str]
     typed, name = partial(cohort.typed, "cond"), declared.feature.name
     claim, pfamily = Claim.made_by(test, typed), statistics.corrected[statistics.correction][at]
     pstudy = max(pstudy, pfamily)  # the family's own may be at the floor of its resampling
-    margin = stdtrit(statistics.df[at], 0.975) * statistics.se[at]
+    low, high = statistics.interval()
     entities = file_entities(cohort, result) | {"stat": None if declared.table else "pmaxt"}
     finding = Finding(
         rank=0,
@@ -135,8 +151,8 @@ def _finding(study: Study, family: _Family, pstudy: float, places: Sequence[str]
         n=int(statistics.n[at]),
         effect=statistics.effect[at],
         unit=declared.unit,
-        ci_low=statistics.effect[at] - margin,
-        ci_high=statistics.effect[at] + margin,
+        ci_low=low[at],
+        ci_high=high[at],
         d=statistics.d[at],
         eta2=statistics.eta2[at],
         t=statistics.t[at],

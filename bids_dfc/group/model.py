@@ -1,12 +1,12 @@
 """``--group-model`` and ``--group-tests``, bound to one cohort's subjects and conditions."""
 
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 
 from bids_dfc.errors import UsageError
 from bids_dfc.group.covariates import SESSION, Sources, read_covariates
-from bids_dfc.io.derivatives.results import Result, typed_names
 from bids_dfc.io.names import file_labels
 from bids_dfc.io.tables.table import fold, some
 from bids_dfc.measures import WHOLE_RUN
@@ -23,14 +23,30 @@ class CohortModel(GroupModel):
     """Raises what is wrong with the options.
 
     ``formula`` is the model that runs, and ``labels`` gives each test's name in file names.
+    ``conditions`` holds the name behind each label. The model of several ``tasks`` has the tests
+    that pair them, and that of one task the others.
     """
 
-    def __init__(self, options: Group, results: Sequence[Result], sources: Sources):
+    def __init__(
+        self,
+        options: Group,
+        sources: Sources,
+        conditions: Mapping[str, str],
+        tasks: Collection[str] = (),
+    ):
         self.formula, terms = options.group_model, parse_formula(options.group_model)
-        asked = [parse_hypothesis(text) for text in options.group_tests]
-        self.sources, self.subjects = sources, sorted({r.entities["sub"] for r in results})
-        self._sessions = sorted({r.entities["ses"] for r in results if "ses" in r.entities})
-        self._conditions = typed_names(results, "cond")
+        self.sources, self._conditions, self._tasks = sources, conditions, tasks
+        self.subjects = sorted({run.entities["sub"] for run in sources.runs})
+        self._sessions = sorted(
+            {run.entities["ses"] for run in sources.runs if "ses" in run.entities}
+        )
+        pairings = ((test, test.within.get("task", ())) for test in asked_tests(options))
+        asked = [
+            test
+            for test, pair in pairings
+            if bool(pair) == bool(tasks)
+            and {task.removeprefix("task-") for task in pair} <= set(tasks)
+        ]
         if options.stack_sessions:
             terms, asked = self._stacked_terms(terms), list(map(_stacked_test, asked))
         self.is_default = not (terms or asked or options.has_units)
@@ -46,14 +62,24 @@ class CohortModel(GroupModel):
         super().__init__(
             terms, (), read.values, read.left_out, read.units, options.stack_sessions, resampling
         )
-        self.hypotheses = [self._resolved(each) for each in asked] or self._defaults()
+        self.has_means = not tasks
+        self.hypotheses = (
+            list(map(self._resolved, asked)) if options.group_tests else self._defaults()
+        )
         refuse_taken_names(self.hypotheses, [MEAN])
         self.labels = file_labels((each.name for each in self.hypotheses), reserved=())
 
     @property
     def has_f_tests(self) -> bool:
         effects = (effect for test in self.hypotheses for effect in test.effects)
-        return any(e.variable in self.covariates.factors and not e.levels for e in effects)
+        return any(
+            e.variable in self.covariates.factors and not (e.levels or e.at) for e in effects
+        )
+
+    def without_means(self) -> "CohortModel":
+        model = copy(self)
+        model.has_means = False
+        return model
 
     def plain(self, name: str) -> GroupModel:
         """A test against zero, of the same rows and units and without the terms."""
@@ -88,7 +114,7 @@ class CohortModel(GroupModel):
         if variable not in self.covariates.factors:
             yield variable.name, Effect(variable)
             return
-        if str(variable) in PAIRED:
+        if str(variable) in ("ses", "cond"):
             raise UsageError(
                 f"In a test, '{variable}:' compares each subject's own results, so a factor cannot "
                 "have this name.",
@@ -97,7 +123,7 @@ class CohortModel(GroupModel):
         levels = self._levels(variable)
         for level in levels[1:]:
             name = variable.name if len(levels) == 2 else f"{variable.name}{level}vs{levels[0]}"
-            yield name, Effect(variable, (level, levels[0]))
+            yield name, Effect(variable, (level, levels[0]), is_of_column=True)
 
     def _resolved(self, hypothesis: Hypothesis) -> Hypothesis:
         """With the model's own variables, and with file labels for sessions and conditions."""
@@ -119,6 +145,11 @@ class CohortModel(GroupModel):
 
     def _between(self, effect: Effect) -> Effect:
         named = effect.variable
+        if effect.at and str(named) in PAIRED and named not in self._variables:
+            remedy = (
+                "Subtract two. Without that, each is tested apart, or chosen by a question's key."
+            )
+            raise UsageError(f"'{effect}' is one of each subject's own results.", remedy)
         alike = [v for v in self._variables if fold(v.column) == fold(named.column)]
         exact = [variable for variable in alike if variable.transform == named.transform]
         matches = exact or ([] if named.transform else alike)
@@ -129,30 +160,51 @@ class CohortModel(GroupModel):
             )
         variable, column = matches[0], named.column
         if variable not in self.covariates.factors:
-            if effect.levels:
+            if effect.levels or effect.at:
                 remedy = f"Test '{column}' for its slope, or write C({column}) in --group-model."
                 raise UsageError(f"{column!r} is numeric, so it has no levels.", remedy)
             return Effect(variable)
         levels = self._levels(variable)
-        if effect.levels:
+        if effect.levels or effect.at:
             aliases = {f"ses-{level}": level for level in levels if variable == SESSION}
             known = {level: level for level in levels}
-            return Effect(variable, _choose(effect, known, "level", aliases))
+            first, *second = _choose(effect, known, "level", aliases)
+            if not second:
+                return Effect(variable, at=first)
+            return Effect(variable, (first, second[0]), is_of_column=True)
         if len(levels) < 3:
             remedy = f"Name two, as in '{column}:A - {column}:B'."
             raise UsageError(f"{column!r} has the levels {some(levels, 30)}.", remedy)
         return Effect(variable)
 
     def _within(self, effect: Effect) -> Effect:
-        if effect.variable.column == "ses":
-            labels = {label: label for label in self._sessions}
-            levels = _choose(effect, labels, "session", {f"ses-{label}": label for label in labels})
+        if (key := effect.variable.column) != "cond":
+            noun, known = ("session", self._sessions) if key == "ses" else ("task", self._tasks)
+            labels = {label: label for label in known}
+            levels = _choose(effect, labels, noun, {f"{key}-{label}": label for label in labels})
         else:
             labels = {label: label for label in self._conditions}
             names = {WHOLE_RUN: WHOLE_RUN} if labels else {}
             names |= sorted((name, label) for label, name in self._conditions.items())
             levels = _choose(effect, names, "condition", labels)
-        return replace(effect, levels=levels)
+        return replace(effect, levels=(levels[0], levels[1]))
+
+
+def asked_tests(options: Group) -> list[Hypothesis]:
+    """Where the model has a column ``task``, a test of that compares subjects, and pairs nothing."""
+    is_column = (Variable("task"),) in parse_formula(options.group_model)
+
+    def placed(effect: Effect) -> Effect:
+        return replace(effect, is_of_column=is_column and effect.variable == Variable("task"))
+
+    tests = map(parse_hypothesis, options.group_tests)
+    return [replace(test, effects=tuple(map(placed, test.effects))) for test in tests]
+
+
+def paired_tasks(options: Group) -> list[str]:
+    """The tasks that any test subtracts."""
+    named = (task for test in asked_tests(options) for task in test.within.get("task", ()))
+    return list(dict.fromkeys(task.removeprefix("task-") for task in named))
 
 
 def _stacked(variable: Variable) -> Variable:
@@ -175,10 +227,9 @@ def refuse_taken_names(hypotheses: Sequence[Hypothesis], reserved: Collection[st
 
 def _choose(
     effect: Effect, known: dict[str, str], what: str, aliases: dict[str, str] | None = None
-) -> tuple[str, str]:
-    assert effect.levels
-    spellings = (aliases or {}) | known
-    for level in effect.levels:
+) -> list[str]:
+    spellings, named = (aliases or {}) | known, effect.levels or [str(effect.at)]
+    for level in named:
         if level not in spellings:
             among = f"of {effect.variable.column} " if what == "level" else ""
             hint = " In a product, put each difference in brackets." if "*" in level else ""
@@ -186,4 +237,4 @@ def _choose(
                 f"there is no {what} {level!r} {among}among these results.",
                 f"There are: {some(list(known), 30) or 'none'}.{hint}",
             )
-    return spellings[effect.levels[0]], spellings[effect.levels[1]]
+    return [spellings[level] for level in named]

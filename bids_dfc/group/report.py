@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from bids_dfc.io.derivatives.stored_tests import WILD
+from bids_dfc.io.derivatives.stored_tests import ORDINARY, WILD
 from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
-from bids_dfc.reports.words import listed, span
+from bids_dfc.reports.words import counted, listed, span
 
 _SHUFFLES = {"Freedman-Lane": "Freedman-Lane permutations"}
 
@@ -18,6 +18,7 @@ def _inference(source: GroupSource, methods: Methods) -> Iterator[str]:
         for how in table.metadata["Mixed"].values():
             yield f"Runs were pooled although they differ. {how}"
     yield from _rows(source)
+    yield from _plan(source, methods)
     edges = source.tests("relmat.tsv")
     tests = [*edges, *source.tests("boldmap.nii.gz")]
     procedures = [test.procedure for test in tests]
@@ -50,9 +51,9 @@ def _inference(source: GroupSource, methods: Methods) -> Iterator[str]:
     if source.findings.rows:
         yield (
             "Findings were also corrected across the families of all tests by weighted Bonferroni, "
-            "with half of the level for the main families, which the software names beforehand. A "
-            "family's p was its smallest by max-T or else by FDR; where at most two resamples "
-            "reached the maximum, its parametric Bonferroni p was used if smaller."
+            "with at least half of the level for the main families, which the software names "
+            "beforehand. A family's p was its smallest by max-T or else by FDR; where at most "
+            "two resamples reached the maximum, its parametric Bonferroni p was used if smaller."
         )
     if source.select("table.tsv", desc="motion"):
         yield (
@@ -61,9 +62,53 @@ def _inference(source: GroupSource, methods: Methods) -> Iterator[str]:
         )
 
 
+def _plan(source: GroupSource, methods: Methods) -> Iterator[str]:
+    if not (rows := source.answers.rows):
+        return
+    yield f"We planned {counted(len(rows), 'question')} (checksum {source.answers.checksum[:12]})."
+    for row in rows:
+        side = {
+            "greater": "one-sided for a positive effect",
+            "less": "one-sided for a negative effect",
+        }
+        text = f"{row.question}: {row.subject}; {row.expression} under the model {row.model}"
+        if not row.n_tested:
+            yield f"{text}, which could not be tested."
+            continue
+        text += f", {side.get(row.direction, 'two-sided')}, in n = {row.n}, by {row.resamples:,} "
+        text += _SHUFFLES.get(row.shuffling, row.shuffling)
+        if row.n_tested > 1:
+            text += " and the maximum statistic"
+        yield (
+            f"{text}."
+            if row.errors == ORDINARY
+            else f"{text}, with {row.errors} errors for its interval."
+        )
+    yield f"The level was {source.alpha:g}, for resampled p values {methods.cite('winkler2014')}."
+    if any(row.unit == "z" for row in rows):
+        yield "Correlations were Fisher z-transformed before they were averaged or tested."
+    if sum(bool(row.n_tested) for row in rows) > 1:
+        yield (
+            "p values were corrected over the questions by step-down min-p "
+            f"{methods.cite('westfall1993')}, and by Holm's method between questions that could "
+            "not share their resamples."
+        )
+    if bounded := [
+        f"{row.question} ({row.smallest_effect:g})" for row in rows if row.smallest_effect > 0
+    ]:
+        yield (
+            f"The smallest effect of interest was tested for {listed(bounded)} by one-sided t "
+            f"tests of equivalence {methods.cite('schuirmann1987')}."
+        )
+    if source.findings.tests:
+        yield "All other tests were exploratory."
+
+
 def _rows(source: GroupSource) -> Iterator[str]:
     """Folders of release 0.1.0 lack these settings."""
     settings = source.settings
+    if conditions := settings.get("where"):
+        yield f"Only participants with {listed(conditions)} were analysed."
     if most := settings.get("max_mean_fd"):
         yield f"Runs with a mean framewise displacement over {most:g} mm were left out."
     if least := settings.get("min_kept"):

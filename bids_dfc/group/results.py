@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
+from scipy.special import stdtrit
 
 from bids_dfc.errors import Caution
 from bids_dfc.group.elements import Elements
@@ -34,12 +36,13 @@ class Summary:
 
 @dataclass(frozen=True, eq=False)
 class Means(Summary):
-    """One value for each element."""
+    """One value for each element: over everyone, or over one ``level`` of the grouping factor."""
 
     mean: np.ndarray
     se: np.ndarray
     n: np.ndarray
     fixed: np.ndarray
+    level: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,11 @@ class Statistics:
         """The one by which the family is judged."""
         return "maxt" if "maxt" in self.corrected else "fdr"
 
+    def interval(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two-sided 95% interval of each effect."""
+        margin = stdtrit(self.df, 0.975) * self.se
+        return self.effect - margin, self.effect + margin
+
     def select(self, positions: np.ndarray) -> "Statistics":
         arrays = {name: each[positions] for name, each in vars(self).items() if name != "corrected"}
         return Statistics(**arrays, corrected={k: p[positions] for k, p in self.corrected.items()})
@@ -90,7 +98,8 @@ class Evidence:
     """What a family shows as a whole. The counts by sign are NaN in an F test.
 
     ``points`` are the rows' values of the ``strongest`` element. ``place`` is the networks in which
-    most significant edges lie, with their number. ``p`` enters the study-wide correction, with the
+    most significant edges lie, with their number, and ``by_region`` how many significant elements
+    touch each region, if they lie anywhere. ``p`` enters the study-wide correction, with the
     family's ``role``, and ``cautions`` stand beside its finding.
     """
 
@@ -101,6 +110,7 @@ class Evidence:
     strongest: int
     points: Mapping[Row, float]
     place: tuple[str, int] | None
+    by_region: np.ndarray | None
     pnbs: float
     p: float
     role: str
@@ -143,6 +153,17 @@ class MotionCheck:
     summary: Mapping[str, float]
 
 
+@dataclass(frozen=True, eq=False)
+class SubjectMeasure:
+    """One number for each row, as the tests take it: a column of the table of subjects."""
+
+    name: str
+    description: str
+    unit: str
+    rows: Sequence[Row]
+    values: np.ndarray
+
+
 @dataclass(eq=False, repr=False)
 class Ledger:
     """All that one step of one cohort tested and warned of, for the steps that come last."""
@@ -152,4 +173,6 @@ class Ledger:
     is_finished: bool = True
     families: list[FamilyResult] = field(default_factory=list)
     motion: list[MotionCheck] = field(default_factory=list)
+    measures: list[SubjectMeasure] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)

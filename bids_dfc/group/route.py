@@ -10,18 +10,21 @@ from bids_dfc.group.cohort import Cohort
 from bids_dfc.group.elements import Edges, Elements, TableRows
 from bids_dfc.group.evidence import weigh
 from bids_dfc.group.feature_set import FeatureSet
+from bids_dfc.group.measures_table import subject_measures
 from bids_dfc.group.memory import Room
 from bids_dfc.group.results import FamilyResult, Means, MotionCheck, Resamples, Statistics
+from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.stored_tests import WILD, Procedure
 from bids_dfc.io.names import join_entities
 from bids_dfc.io.tables.table import some
 from bids_dfc.measures import CORRECTIONS, MISSING
+from bids_dfc.pipeline.job import seeded_rng
 from bids_dfc.stats.fdr import benjamini_hochberg
-from bids_dfc.stats.group.engine import GroupResult, Resampling, analyse
+from bids_dfc.stats.group.engine import GroupResult, Resampling, analyse, means_of
 from bids_dfc.stats.group.hypotheses import Hypothesis
 from bids_dfc.stats.group.model import GroupModel
 from bids_dfc.stats.group.motion import qc_fc
-from bids_dfc.stats.group.subjects import RunValues, SessionAndCondition
+from bids_dfc.stats.group.subjects import RunValues, SessionAndCondition, SubjectValues
 
 
 def run_tests(
@@ -33,6 +36,8 @@ def run_tests(
     """
     declared, elements = features.declared, features.elements
     if declared.own_test:
+        if not cohort.model.has_means:  # it asks about one task
+            return
         model = cohort.model.plain(declared.own_test)
     elif not declared.feature.is_tested:
         model = cohort.model.variant(hypotheses=())
@@ -51,11 +56,32 @@ def run_tests(
             cohort.ledger.families.append(result.brief())
             yield result
         elif fitted.hypothesis is None and not declared.own_test:
+            yield _means(features, fitted, fitted.values)
             if model is None:
                 _check_motion(cohort, features, fitted)
-            place = fitted.session, fitted.condition, fitted.compared
-            mean, se, n, fixed = (fitted.statistics[name] for name in ("mean", "se", "n", "fixed"))
-            yield Means(declared, elements, *place, fitted.rows, mean, se, n, fixed)
+                cohort.ledger.measures += subject_measures(cohort, features, fitted)
+                yield from _means_by_level(cohort, features, fitted)
+
+
+def _means(
+    features: FeatureSet, fitted: GroupResult, values: SubjectValues, level: str | None = None
+) -> Means:
+    statistics = (
+        fitted.statistics if level is None else means_of(values, features.declared.feature.fisher_z)
+    )
+    place = fitted.session, fitted.condition, fitted.compared
+    mean, se, n, fixed = (statistics[name] for name in ("mean", "se", "n", "fixed"))
+    return Means(
+        features.declared, features.elements, *place, values.rows, mean, se, n, fixed, level
+    )
+
+
+def _means_by_level(cohort: Cohort, features: FeatureSet, fitted: GroupResult) -> Iterator[Means]:
+    """Of edges and voxels. The values of tables are in the table of subjects."""
+    if (factor := cohort.grouping) and not features.declared.table:
+        included = cohort.model.included(fitted.rows)
+        for level, rows in grouped(included, cohort.model.columns[factor].__getitem__).items():
+            yield _means(features, fitted, fitted.values.of(rows), level)
 
 
 def _fit(
@@ -67,6 +93,8 @@ def _fit(
     name = join_entities({**cohort.entities, **declared.entities, "desc": desc})
 
     def rng(place: SessionAndCondition, hypothesis: Hypothesis) -> np.random.Generator:
+        if hypothesis.side is not None:  # a plan's questions share their resamples
+            return seeded_rng(cohort.settings.nulls.random_seed, "plan")
         where = join_entities({"ses": place[0], "cond": place[1]})
         return cohort.rng(name, where, hypothesis.expression)
 
@@ -89,6 +117,8 @@ def _weaker(first: GroupResult, second: GroupResult | None) -> GroupResult:
     ours, theirs = first.statistics, second.statistics
     theirs = theirs | {name: np.copysign(theirs[name], ours[name]) for name in ("effect", "t")}
     weaker = {name: np.where(theirs["p"] > ours["p"], theirs[name], ours[name]) for name in ours}
+    if "pmaxt" in ours:
+        weaker["pmaxt"] = np.maximum(ours["pmaxt"], theirs["pmaxt"])
     return replace(first, statistics=weaker | {"pfdr": benjamini_hochberg(weaker["p"])}, fit=None)
 
 
@@ -124,7 +154,7 @@ def _statistics(fitted: GroupResult, test: Hypothesis) -> Statistics:
         f = np.where(fit.f > 0, fit.f, np.nan)
         arrays["ordinary"] = fit.f if "f" in columns else fit.t
         arrays["eta2"] = f * fit.df1 / (f * fit.df1 + fit.df)
-        if "effect" in columns and all(effect.levels for effect in test.effects):
+        if "effect" in columns and all(effect.levels or effect.at for effect in test.effects):
             arrays["d"] = columns["effect"] / np.sqrt(fit.explained / f)
     return Statistics(**arrays | columns, corrected=corrected)
 

@@ -6,6 +6,8 @@ from bids_dfc.group.cohort import Cohort
 from bids_dfc.group.results import FamilyResult, Means, Summary
 from bids_dfc.io.derivatives.stored_tests import ORDINARY
 from bids_dfc.io.derivatives.writer import Writer
+from bids_dfc.io.names import file_labels
+from bids_dfc.stats.group.design import sorted_levels
 
 _DESCRIPTIONS = {
     "mean": "Mean over subjects. With FisherZ, the mean of z, turned back into r.",
@@ -37,6 +39,9 @@ def file_entities(cohort: Cohort, summary: Summary) -> dict[str, str | None]:
         entities["cond"] = summary.condition
         if isinstance(summary, FamilyResult):
             entities["test"] = declared.own_test or cohort.model.labels[summary.hypothesis.name]
+        elif isinstance(summary, Means) and summary.level is not None and cohort.grouping:
+            levels = sorted_levels(cohort.model.columns[cohort.grouping].values())
+            entities["level"] = file_labels(levels, reserved=())[summary.level]
     return entities
 
 
@@ -49,8 +54,14 @@ def writer_for(cohort: Cohort, summary: Summary, out: Writer) -> Writer:
 
 def write_statistics(cohort: Cohort, result: Means | FamilyResult, out: Writer) -> None:
     declared, elements = result.declared, result.elements
-    if isinstance(result, Means):
-        files, sidecar = {"mean": result.mean, "n": result.n, "fixed": result.fixed}, {}
+    sidecar: dict[str, object] = {}
+    if isinstance(result, Means) and result.level is not None:
+        files, sidecar = (
+            {"mean": result.mean},
+            {"Factor": str(cohort.grouping), "Level": result.level},
+        )
+    elif isinstance(result, Means):
+        files = {"mean": result.mean, "n": result.n, "fixed": result.fixed}
     else:
         files, sidecar = _test_files(result), result.procedure.sidecar()
     subjects = [f"sub-{subject}" for subject in result.subjects]

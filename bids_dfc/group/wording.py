@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from math import isnan
 
 from bids_dfc.group.model import CohortModel
+from bids_dfc.io.derivatives.answers_file import Answer
 from bids_dfc.io.derivatives.findings_file import UNCERTAIN, Finding
 from bids_dfc.io.derivatives.stored_tests import ORDINARY
 from bids_dfc.reports.words import counted, number
@@ -14,6 +15,7 @@ from bids_dfc.stats.group.formula import Variable
 from bids_dfc.stats.group.hypotheses import Effect, Hypothesis
 from bids_dfc.stats.group.subjects import Row
 
+POINT_COLUMNS = ("participant_id", "session", "group", "covariate", "x", "value")
 _NOUNS = {"cond": "condition", "ses": "session"}
 
 
@@ -42,8 +44,10 @@ class Claim:
             names = map(typed if is_paired and key == "cond" else str, effect.levels or ())
             return [f"{_NOUNS.get(key, key)} {name}" for name in names]
 
-        *others, last = sorted(test.effects, key=lambda e: (e in test.between, bool(e.levels)))
+        compared = (effect for effect in test.effects if effect.at is None)
+        *others, last = sorted(compared, key=lambda e: (e in test.between, bool(e.levels)))
         parts = [" minus ".join(levels(e)) or f"its dependence on {e.variable}" for e in others]
+        parts += [f"in {e.variable.column} {e.at}" for e in test.effects if e.at is not None]
         of = f" ({'; '.join(parts)})" if parts else ""
         if not last.levels:
             name = last.variable.column if last.variable.transform == "C" else last.variable
@@ -136,19 +140,22 @@ def sample_size(points: Sequence[Point]) -> str:
     return f"{text} in {n_units} independent units" if n_units < n_people else text
 
 
-def evidence_text(row: Finding, points: Sequence[Point], alpha: float) -> str:
+def estimate_text(row: Finding | Answer, points: Sequence[Point], df1: float) -> str:
+    """The effect with its interval and t, or else F; and d where there is one."""
     robust = "" if row.errors == ORDINARY else "robust "
     if isnan(row.t):
-        parts = [f"{robust}F({number(row.df1)}, {number(row.df)}) = {number(row.f)}"]
-    else:
-        words = ["effect", number(row.effect), row.unit]
-        if slopes := points[0].slopes:
-            words.append(f"per unit of {' and of '.join(map(str, slopes))}")
-        words.append(f"(95% CI {number(row.ci_low)} to {number(row.ci_high)})")
-        parts = [" ".join(filter(None, words)), f"{robust}t({number(row.df)}) = {number(row.t)}"]
-    if not isnan(row.d):
-        parts.append(f"d = {number(row.d, 2)}")
-    elif not isnan(row.eta2):
+        return f"{robust}F({number(df1)}, {number(row.df)}) = {number(row.f)}"
+    words = ["effect", number(row.effect), row.unit]
+    if slopes := points[0].slopes:
+        words.append(f"per unit of {' and of '.join(map(str, slopes))}")
+    words.append(f"(95% CI {number(row.ci_low)} to {number(row.ci_high)}),")
+    text = " ".join([*filter(None, words), f"{robust}t({number(row.df)}) = {number(row.t)}"])
+    return text if isnan(row.d) else f"{text}, d = {number(row.d, 2)}"
+
+
+def evidence_text(row: Finding, points: Sequence[Point], alpha: float) -> str:
+    parts = [estimate_text(row, points, row.df1)]
+    if isnan(row.d) and not isnan(row.eta2):
         parts.append(f"partial eta squared = {number(row.eta2, 2)}")
     text = sample_size(points)
     if row.n_tested > 1:

@@ -43,5 +43,6 @@ class GroupNode(StepNode[GroupJob]):
         raise_if_stopped()
         files = [(unfinished / name).replace(job.folder / name) for name in names]
         unfinished.rmdir()
+        job.ledger.files = files
         self._results["ledger"] = job.ledger
         return files

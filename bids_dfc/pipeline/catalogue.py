@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,9 +13,20 @@ from bids_dfc.pipeline.steps import Step
 from bids_dfc.reports.glossary import Glossary
 from bids_dfc.settings import Settings
 from bids_dfc.settings.option import OptionGroup
+from bids_dfc.settings.questions import Question
 
 if TYPE_CHECKING:  # --help loads this file, and must not load NumPy
     from bids_dfc.io.derivatives.lean import Remake
+
+
+@dataclass(frozen=True)
+class Provision:
+    """What a method offers one kind of question: these ``features``, given these ``options`` of the
+    participant level, and unless it says otherwise the analysis of the question's measure."""
+
+    features: Collection[str]
+    options: Mapping[str, object] = field(default_factory=dict)
+    needs_estimator: bool = True
 
 
 @dataclass(frozen=True)
@@ -25,7 +36,8 @@ class Method:
     It runs ``steps``, or else ``estimator``: the step that gives its dynamics, which other methods
     may build on. ``group_steps`` are given a cohort's stored files, and each runs if there is any
     that it needs. ``comparison_steps`` run once above the folders of a multiverse. ``metrics`` are
-    the units of what it writes to ``_graph.h5``.
+    the units of what it writes to ``_graph.h5``. Questions about its measures' own features need
+    nothing more; for others, such as metrics, its ``provision`` says what it offers, if anything.
 
     The functions import the steps' code only when called, which keeps every start-up short.
     """
@@ -37,7 +49,8 @@ class Method:
     estimator: Callable[[Settings], Step] | None = None
     steps: Callable[[Settings, Catalogue], Sequence[Step]] | None = None
     group_steps: Callable[[Settings, Results], Sequence[Step]] | None = None
-    comparison_steps: Callable[[], Sequence[Step]] | None = None
+    comparison_steps: Callable[[Settings], Sequence[Step]] | None = None
+    provision: Callable[[Question, Settings], Provision | None] | None = None
     needs_images: bool = False
 
 

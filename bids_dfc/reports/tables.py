@@ -19,7 +19,7 @@ _TEXT_COLUMNS = (
     *("participant_id", "region", "condition", "contrast", "metric", "test", "model", "runs"),
     *("network", "source", "target", "network1", "network2", "behaviour", "session", "reason"),
     *("expression", "atlas", "strongest", "warnings", "unit", "group", "covariate", "level"),
-    *("variable", "factor"),
+    *("variable", "factor", "question", "region1", "region2"),
 )
 
 

@@ -17,6 +17,7 @@ from bids_dfc.settings.inputs import (
     Timing,
 )
 from bids_dfc.settings.option import OptionGroup, flag
+from bids_dfc.settings.questions import Question
 from bids_dfc.settings.running import Running
 
 Values = TypeVar("Values", bound=OptionGroup)
@@ -49,12 +50,14 @@ class Settings:
     """The shared groups of options are attributes; a method's own is ``settings[ItsOptions]``.
 
     With ``combinations``, these are the first one's, and the command runs them all.
+    ``questions`` are the study's plan.
     """
 
     groups: Mapping[type[OptionGroup], Any]
     preset: str | None = None
     given: Collection[str] = field(default=(), compare=False)
     combinations: Mapping[Combination, "Settings"] = field(default_factory=dict, compare=False)
+    questions: Sequence[Question] = ()
 
     selection, regions, timing = _Shared(Selection), _Shared(Regions), _Shared(Timing)
     cleaning, windows, conditions = _Shared(Cleaning), _Shared(Windows), _Shared(Conditions)
@@ -63,6 +66,22 @@ class Settings:
 
     def __getitem__(self, group: type[Values]) -> Values:
         return self.groups[group]
+
+    @property
+    def explores(self) -> bool:
+        """Whether the group level tests everything."""
+        return not self.questions or self.group.explore
+
+    def changed(self, **values: object) -> "Settings":
+        """With these values of options, in every combination too."""
+        groups = {
+            kind: kind(
+                **vars(group) | {name: values[name] for name in kind.options.keys() & values}
+            )
+            for kind, group in self.groups.items()
+        }
+        combinations = {key: each.changed(**values) for key, each in self.combinations.items()}
+        return replace(self, groups=groups, combinations=combinations)
 
     def only(self, names: Collection[str]) -> "Settings":
         """With these options, and those that change no result or say where files are."""

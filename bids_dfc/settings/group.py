@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bids_dfc.settings import values as v
 from bids_dfc.settings.option import OptionGroup, option
+from bids_dfc.settings.where import Condition, condition
 
 
 def _folder_name(text: str) -> str:
@@ -35,6 +36,13 @@ class Group(OptionGroup):
         "(default: the intercept where zero is the null, "
         "and each term)",
         metavar="NAME=EXPRESSION",
+    )
+    explore: bool = option(False, "with [[question]] in --config, also test everything else")
+    where: tuple[Condition, ...] = option(
+        (),
+        "keep the subjects for whom all hold, such as 'sex == F' 'age < 12'",
+        condition,
+        "CONDITION",
     )
     group_unit: str | None = option(
         None,

@@ -36,7 +36,12 @@ def complete_heights(products: np.ndarray, df: float, n_tested: int) -> np.ndarr
 
 @kernel(fastmath=True, error_model="numpy")
 def incomplete_heights(
-    products: np.ndarray, grams: np.ndarray, df: np.ndarray, tables: np.ndarray, n_tested: int
+    products: np.ndarray,
+    grams: np.ndarray,
+    df: np.ndarray,
+    tables: np.ndarray,
+    n_tested: int,
+    side: int,
 ) -> np.ndarray:
     """As above, where each feature has its own subjects and so its own Gram matrix.
 
@@ -70,13 +75,14 @@ def incomplete_heights(
         own = _tested_length(solved, n_tested)
         for at in range(n_features):
             ratio = (abs(own[at]) + _SLACK) ** 2 / max(left[at], _TINY)
-            own[at] = _equivalent(ratio, df[at], tables)
+            height = _equivalent(ratio, df[at], tables)
+            own[at] = -height if side * own[at] < 0 else height
     return products
 
 
 @kernel(fastmath=True, inline="always")
 def _tested_length(products: np.ndarray, n_tested: int) -> np.ndarray:
-    """The last regressor's row, which takes in the other tested ones; its sign means nothing."""
+    """The last regressor's row, which takes in the other tested ones. Alone, it keeps its sign."""
     last = products[len(products) - 1]
     if n_tested > 1:
         for at in range(len(last)):

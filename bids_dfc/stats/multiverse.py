@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bids_dfc.stats.permutation import least_as_extreme
+
 
 class JointTest(NamedTuple):
     """``p`` and ``pspec`` have a value for each combination."""
@@ -27,5 +29,5 @@ def joint_test(observed: np.ndarray, null: np.ndarray) -> JointTest:
 
 
 def _as_extreme(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
-    reached = null >= observed[..., None] * (1 - 1e-9)
+    reached = null >= least_as_extreme(observed[..., None])
     return (1 + reached.sum(axis=-1)) / (1 + null.shape[-1])

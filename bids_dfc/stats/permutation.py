@@ -49,8 +49,12 @@ def permutation_test(
     nbs_p: float = 0.01,
     threads: int = 1,
     allocate: Allocate = np.empty,
+    side: int | None = None,
 ) -> PermutationTest:
-    """A two-sided test of subjects x features, NaN where missing.
+    """A test of subjects x features, NaN where missing.
+
+    With a ``side`` of 1 or -1, max-T is of t or of -t; with 0 or None it is two-sided. Tests with
+    any of the first three can share their resamples, as they take the mirror image of a flip too.
 
     With ``errors`` it is a wild bootstrap: the reduced model's residuals are corrected for their
     unit's leverage, and flipped unit by unit. ``edges`` (features x 2) asks for the network
@@ -60,13 +64,15 @@ def permutation_test(
     parametric = robust_test(values, design, contrast, errors) if errors else fit
     # Flipping cannot stand in for the variance of a unit that leaves no residual either.
     fit.f[np.isnan(parametric.f)] = fit.se[np.isnan(parametric.f)] = np.nan
-    shuffles = Shuffles(model, permutations, rng, errors.units if errors else None)
+    shuffles = Shuffles(
+        model, permutations, rng, errors.units if errors else None, side is not None
+    )
     names = ("maxt",) if edges is None else ("maxt", "nbs", "tfnbs")
     observed, p = ({name: np.full(len(fit.f), np.nan) for name in names} for _ in range(2))
     if np.isnan(fit.f).all():
         empty = {name: np.empty(0) for name in names}
         return PermutationTest(fit, parametric, observed, p, empty, shuffles)
-    residuals = _Residuals(values, fit, model, errors, allocate)
+    residuals = _Residuals(values, fit, model, errors, allocate, side or 0)
     statistics, network = [residuals.observed], None
     if edges is not None:
         threshold = float(heights.height_of(nbs_p, residuals.df, model.n_tested))
@@ -78,11 +84,16 @@ def permutation_test(
 
     nulls = np.hstack(map_threads(maxima, slices(shuffles.count, SHUFFLES_PER_BATCH), threads))
     for name, statistic, null in zip(names, statistics, nulls, strict=True):
-        as_extreme = len(null) - np.searchsorted(np.sort(null), statistic * (1 - 1e-9))
+        as_extreme = len(null) - np.searchsorted(np.sort(null), least_as_extreme(statistic))
         observed[name][residuals.features] = statistic
         p[name][residuals.features] = (1 + as_extreme) / (1 + len(null))
     by_name = dict(zip(names, nulls, strict=True))
     return PermutationTest(fit, parametric, observed, p, by_name, shuffles)
+
+
+def least_as_extreme(statistic: np.ndarray) -> np.ndarray:
+    """The least value that counts as reaching a statistic, so that rounding breaks no tie."""
+    return statistic * np.where(statistic > 0, 1 - 1e-9, 1 + 1e-4)
 
 
 class _Residuals:
@@ -92,7 +103,13 @@ class _Residuals:
     """
 
     def __init__(
-        self, values: Any, fit: Fit, model: Partition, errors: Errors | None, allocate: Allocate
+        self,
+        values: Any,
+        fit: Fit,
+        model: Partition,
+        errors: Errors | None,
+        allocate: Allocate,
+        side: int,
     ):
         n_subjects, n_regressors = model.basis.shape
         tested, complete = ~np.isnan(fit.f), fit.n == n_subjects
@@ -104,6 +121,9 @@ class _Residuals:
         ratios = fit.f[kinds[1]] * model.n_tested / self._own_df
         equivalent = heights.equivalent_heights(ratios, self._own_df, self._tables)
         self.observed = np.concatenate([np.sqrt(fit.f[kinds[0]]), equivalent])
+        self._side = side
+        if side:
+            self.observed *= side * np.sign(fit.t[self.features])
         self._cells = _Cells.of(model.basis) if errors else None
         self._order = self._cells.order if self._cells else slice(None)
         self._rows = allocate((len(self.features), n_subjects), np.float32)
@@ -116,17 +136,25 @@ class _Residuals:
 
     def maxima(self, designs: np.ndarray, is_flipped: bool, network: Network | None) -> np.ndarray:
         """Statistics x shuffles."""
-        largest = np.zeros(len(designs), np.float32)
+        largest = np.full(len(designs), -np.inf if self._side else 0, np.float32)
         levels = np.empty((len(designs), len(self.features) if network else 0), np.uint8)
         coding = HEIGHT_STEP, TOP_STEP, float(network.threshold if network else 0)
+
+        def record(reached: np.ndarray, first: int) -> None:
+            if self._side:  # the kernel takes no negative height
+                np.maximum(largest, reached[:, -1].max(axis=1), out=largest)
+            else:
+                heights.record(reached, largest, levels, first, coding)
+
         designs = designs[:, :, self._order]
         # Residuals sum to zero in any order, so the constant needs no product.
         varying = np.ascontiguousarray(designs[:, int(not is_flipped) :], np.float32)
         multiply = self._cells.multiplier(designs) if self._cells else partial(_products, varying)
         for rows in slices(self.n_complete, _block_size(varying)):
             products = multiply(self._rows[rows])
-            found = heights.complete_heights(products, self.df, self._n_tested)
-            heights.record(found, largest, levels, rows.start, coding)
+            signs = np.where(self._side * products[:, -1:] < 0, -1, 1) if self._side else None
+            reached = heights.complete_heights(products, self.df, self._n_tested)
+            record(reached if signs is None else reached * signs, rows.start)
         if len(self._own_df):
             whole = np.ascontiguousarray(designs, np.float32)
             first, second = np.tril_indices(whole.shape[1])
@@ -137,10 +165,10 @@ class _Residuals:
                 present = ~np.isnan(block)
                 products = _products(whole, np.where(present, block, 0))
                 grams = _products(pairs, present.astype(np.float32))
-                found = heights.incomplete_heights(
-                    products, grams, self._own_df[part], self._tables, self._n_tested
+                reached = heights.incomplete_heights(
+                    products, grams, self._own_df[part], self._tables, self._n_tested, self._side
                 )
-                heights.record(found, largest, levels, start, coding)
+                record(reached, start)
         return np.vstack([largest, network.maxima(levels)]) if network else largest[None]
 
 

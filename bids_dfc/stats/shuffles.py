@@ -15,7 +15,8 @@ class Shuffles:
 
     With ``units``, the number of each row's, any contrast is flipped, with one sign for each unit.
     If there are no more than ``wanted``, each is taken once. The observed arrangement is never
-    among those, since the p value counts it by itself.
+    among those, since the p value counts it by itself. A statistic that ``is_signed`` tells a flip
+    from its mirror image.
     """
 
     def __init__(
@@ -24,6 +25,7 @@ class Shuffles:
         wanted: int,
         rng: np.random.Generator,
         units: np.ndarray | None = None,
+        is_signed: bool = False,
     ):
         self._basis = model.basis
         self._seed = rng.integers(2**63)
@@ -35,7 +37,7 @@ class Shuffles:
         rows = np.round(model.basis, 10) + 0.0
         _, self._first, self._kinds = np.unique(rows, True, True, axis=0)
         if self.flips_signs:
-            possible = 2 ** (self.n_units - 1)  # flipping every sign leaves |t| as it is
+            possible = 2 ** (self.n_units - (not is_signed))  # flipping every sign leaves |t| alone
         else:
             repeats = math.prod(map(math.factorial, np.bincount(self._kinds)))
             possible = math.factorial(n_subjects) // repeats

@@ -6,7 +6,7 @@ import numpy as np
 
 MAIN, FURTHER, ASIDE = "main", "further", "aside"
 """The roles of families. Those set aside are not calibrated, or ask nothing: none is a finding."""
-_FEW_RESAMPLES = 2
+_FEW_RESAMPLES, _MAIN_WEIGHT = 2, 4
 
 
 def family_p(corrected: float, bonferroni: float, n_resamples: int | None) -> float:
@@ -20,7 +20,9 @@ def family_p(corrected: float, bonferroni: float, n_resamples: int | None) -> fl
 
 
 def study_p(p: Sequence[float], roles: Sequence[str]) -> np.ndarray:
-    """Weighted Bonferroni: the few main families share half of alpha, and the further the rest."""
-    counts = {role: list(roles).count(role) for role in {MAIN, FURTHER} & set(roles)}
-    factors = [len(counts) * counts.get(role, np.nan) for role in roles]
-    return np.minimum(np.multiply(p, factors), 1)
+    """Weighted Bonferroni. The main families share at least half of alpha, and each of them has at
+    least four times what a further one has."""
+    n_main, n_further = (list(roles).count(role) for role in (MAIN, FURTHER))
+    weights = {MAIN: max(_MAIN_WEIGHT, n_further / max(n_main, 1)), FURTHER: 1.0}
+    total = weights[MAIN] * n_main + n_further
+    return np.minimum(np.multiply(p, [total / weights.get(role, np.nan) for role in roles]), 1)

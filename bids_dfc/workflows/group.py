@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from bids_dfc.errors import Caution, DataError, Message, NothingFoundError, UsageError, exit_status
-from bids_dfc.group.cohort import Cohort, GroupJob, Study, gather_cohort
+from bids_dfc.group.cohort import Cohort, GroupJob, gather_cohort
 from bids_dfc.group.covariates import Sources, subject_list
-from bids_dfc.group.steps import FINDINGS, shared_steps
+from bids_dfc.group.questions.binding import NotComputedError, bind_plan
+from bids_dfc.group.questions.wording import planned_line
+from bids_dfc.group.where import unselected
 from bids_dfc.grouping import grouped
-from bids_dfc.interfaces.group import GroupNode
 from bids_dfc.io.derivatives import dataset
 from bids_dfc.io.derivatives.files import writing_in
 from bids_dfc.io.derivatives.locks import locked
@@ -19,16 +20,16 @@ from bids_dfc.io.derivatives.resolved import ResolvedRun, resolved_runs
 from bids_dfc.io.derivatives.results import Result, Results, results_of
 from bids_dfc.io.derivatives.staging import is_whole
 from bids_dfc.io.discovery import find_participants, phenotype_roots
-from bids_dfc.pipeline.steps import with_parents
 from bids_dfc.reports.words import counted, listed
 from bids_dfc.settings import Settings
 from bids_dfc.settings.inputs import Phenotypes
 from bids_dfc.workflows.freshness import check_freshness
-from bids_dfc.workflows.graph import JobSteps
 from bids_dfc.workflows.outcome import Outcome, announce
+from bids_dfc.workflows.plan import how_to_add
 from bids_dfc.workflows.poor_runs import poor_runs
 from bids_dfc.workflows.registry import catalogue
 from bids_dfc.workflows.reports import report_group
+from bids_dfc.workflows.study import study_jobs
 
 _ALSO_SAVED = {"random_seed", "participant_label", "session_label", "task_label", "run_index"}
 
@@ -51,18 +52,23 @@ class GroupLevel:
         warnings = [*fresh.warnings, *_unchecked(runs)]
         current = {name: run for name, run in runs.items() if name not in fresh.left_out}
         left_out = fresh.left_out | poor_runs(current, settings.group, warnings)
+        sources = Sources(table, roots, (), settings[Phenotypes].missing_codes)
+        if settings.group.where and (
+            kept := [r for name, r in current.items() if name not in left_out]
+        ):
+            left_out |= unselected(settings.group.where, replace(sources, runs=kept))
         self.messages: list[Message] = [Caution(str(output_dir), text) for text in warnings]
         used = [record for record in records if record.run_name not in left_out]
         results = _whole_results(output_dir, used, warnings)
-        level, sources = (
-            self._job(runs),
-            Sources(table, roots, (), settings[Phenotypes].missing_codes),
-        )
+        level = self._job(runs)
         self.cohorts = [
             gather_cohort(level, dict(entities), Results(files), sources, left_out)
             for entities, files in grouped(results, _cohort_of).items()
         ]
-        self.jobs = self.all_jobs = study_jobs(level, self.cohorts, self.messages)
+        try:
+            self.jobs = self.all_jobs = study_jobs(level, self.cohorts, self.messages)
+        except NotComputedError as error:
+            raise UsageError(error.cause, how_to_add(input_dir, output_dir, settings)) from None
 
     def _job(self, runs: Mapping[str, ResolvedRun]) -> GroupJob:
         """What all jobs of this level share."""
@@ -80,11 +86,14 @@ class GroupLevel:
         self._staged = self._final.with_name(f".{name}.{staging}")
 
     def describe(self) -> str:
-        return "\n".join(
-            f"{todo.job.where}: {len(cohort.model.subjects)} subjects; "
+        lines = [
+            f"{todo.job.where}: {len(todo.job.model.subjects)} subjects; "
             + ", ".join(step.name for step in todo.steps)
-            for cohort, todo in zip(self.cohorts, self.jobs, strict=False)
-        )
+            for todo in self.jobs
+            if isinstance(todo.job, Cohort)
+        ]
+        plan = bind_plan(self.cohorts) if self.settings.questions else []
+        return "\n".join([*lines, *map(planned_line, plan)])
 
     def run(self, work: Callable[[], list[Message]]) -> Outcome:
         """``work`` runs the jobs, and their files then replace the earlier ones."""
@@ -104,7 +113,7 @@ class GroupLevel:
         if is_replaced:
             summary = f"Group results are in {final}"
             saved = settings.plain(settings.of_level("group") | _ALSO_SAVED, full_paths=True)
-            dataset.save_config(output_dir, f"group-{final.name}.toml", saved)
+            dataset.save_config(output_dir, f"group-{final.name}.toml", saved, settings.questions)
         return self._report(Outcome(summary, messages))
 
     def _report(self, outcome: Outcome) -> Outcome:
@@ -176,32 +185,6 @@ def _refuse_mixed_settings(records: Sequence[Record], output_dir: Path) -> None:
 
 def _cohort_of(result: Result) -> tuple[tuple[str, str], ...]:
     return tuple((k, v) for k, v in result.entities.items() if k in ("task", "atlas", "space"))
-
-
-def study_jobs(
-    level: GroupJob, cohorts: Sequence[Cohort], messages: list[Message]
-) -> list[JobSteps]:
-    """Each cohort's steps, checked, and then the findings. Warnings join the ``messages``."""
-    jobs = []
-    for cohort in cohorts:
-        declared = shared_steps(cohort)
-        for method in level.catalogue.methods:
-            declared += (
-                method.group_steps(level.settings, cohort.results) if method.group_steps else ()
-            )
-        steps = [
-            step
-            for step in sorted(with_parents(declared), key=lambda step: step.is_last)
-            if step.is_last or any(need.step or cohort.needed(need) for need in step.needs)
-        ]
-        for step in steps:
-            step.work().check(checked := cohort.seen_by(step))
-            messages += checked.cautions
-        jobs.append(JobSteps(cohort, steps, GroupNode))
-    runs = {name: run for cohort in cohorts for name, run in cohort.runs.items()}
-    without_files = [replace(cohort, results=Results()) for cohort in cohorts]
-    study = Study(**vars(replace(level, runs=runs)), cohorts=without_files)
-    return [*jobs, JobSteps(study, [FINDINGS], GroupNode, gathers=True)]
 
 
 def _recover(staged: Path, final: Path) -> None:

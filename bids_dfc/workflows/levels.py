@@ -14,6 +14,7 @@ from bids_dfc.workflows.execution import execute
 from bids_dfc.workflows.graph import write_dot
 from bids_dfc.workflows.outcome import Outcome
 from bids_dfc.workflows.participant import ParticipantLevel
+from bids_dfc.workflows.plan import completed
 
 if TYPE_CHECKING:  # the group level's libraries take a second to import
     from bids_dfc.workflows.group import GroupLevel
@@ -36,6 +37,7 @@ def plan_level(
 
 def run_level(level: str, input_dir: Path, output_dir: Path, settings: Settings) -> Outcome:
     check_scheduler(settings.running)
+    settings = completed(level, output_dir, settings)
     if combinations := combinations_of(level, output_dir, settings):
         if level == "participant":
             return run_participants(input_dir, output_dir, combinations)

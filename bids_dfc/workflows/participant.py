@@ -56,6 +56,12 @@ class ParticipantLevel:
         self.steps = steps = with_parents(itertools.chain(*last.values()))
         self.plans = plans = [plan_run(run, steps, settings, output_dir) for run in found.runs]
         self.messages = [*found.problems, *(problem for plan in plans for problem in plan.messages)]
+        if settings.questions and (jobs := [plan.job for plan in plans if not plan.failed]):
+            from bids_dfc.workflows.plan_check import (
+                check_plan,  # which loads the group's libraries
+            )
+
+            self.messages += check_plan(input_dir, jobs)
         self._found = found
         saved = stored_configuration(output_dir).typed
         self._configuration = _configuration(last, settings, saved)

@@ -18,8 +18,9 @@ from bids_dfc.reports.boilerplate.text import (
     participant_methods,
     results_name,
 )
-from bids_dfc.reports.group.findings import results_draft, terminal_lines, wrapped
+from bids_dfc.reports.group.findings import wrapped
 from bids_dfc.reports.group.source import GroupSource
+from bids_dfc.reports.group.summary import results_draft, terminal_lines
 from bids_dfc.reports.location import Location
 from bids_dfc.reports.source import Source
 from bids_dfc.settings import Settings
@@ -66,13 +67,13 @@ def report_group(
         if not source.results or source.is_outdated:
             return outcome
         group_methods(source).save(output_dir / "logs", methods_name(name))
-        if paragraphs := results_draft(source.findings):
+        if paragraphs := results_draft(source):
             save_draft(output_dir / "logs", results_name(name), paragraphs)
         if not exit_status(outcome.messages):
             told = (
                 wrapped(line) for headlines in source.report.headlines for line in headlines(source)
             )
-            lines = [*terminal_lines(source.findings), *told, outcome.summary]
+            lines = [*terminal_lines(source), *told, outcome.summary]
             outcome = replace(outcome, summary="\n".join(lines))
     return _with_pages(output_dir, settings.running, "group", {name: location}, outcome, first)
 

@@ -19,8 +19,8 @@ from bids_dfc.measures import NETWORK, REGION, WITH_MAX_T, Element, Feature, Mea
 from bids_dfc.pipeline.catalogue import Method
 from bids_dfc.settings.running import Running
 from bids_dfc.workflows.execution import execute
-from bids_dfc.workflows.group import study_jobs
 from bids_dfc.workflows.registry import catalogue, merge_settings
+from bids_dfc.workflows.study import study_jobs
 from tests.support import only, read_relmat, read_tsv, write_tsv
 
 N_SUBJECTS = 8

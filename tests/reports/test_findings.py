@@ -11,7 +11,7 @@ from scipy import stats
 import bids_dfc
 from bids_dfc.group.wording import Point, sample_size
 from bids_dfc.io.derivatives.findings_file import Findings
-from bids_dfc.reports.group.findings import answers_of, results_draft
+from bids_dfc.reports.group.findings import results_draft, summaries_of
 from bids_dfc.stats.group.subjects import Row
 from bids_dfc.stats.study import family_p, study_p
 from tests.reports.cohort import CONDITION, NETWORKS, REGIONS
@@ -224,7 +224,7 @@ def test_metric_courses_are_drawn_by_group(study, dfc):
 
 def test_the_draft_keeps_the_warnings_of_null_results(study):
     findings = Findings.read(study[0] / "group" / "main")
-    answers = answers_of(findings)
+    answers = summaries_of(findings)
     for answer, paragraph in each(zip(answers, results_draft(findings)[1:], strict=True)):
         assert all(row.warnings in paragraph for row in answer.leading())
     assert any(row.warnings for a in answers for row in a.leading() if row.verdict == "null")

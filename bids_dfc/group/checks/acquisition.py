@@ -1,16 +1,17 @@
 """Whether the acquisition goes with a tested term, and so could pass for its effect."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from bids_dfc.errors import Bearing
 from bids_dfc.group.cohort import Cohort
+from bids_dfc.group.row_tables import Cells
 from bids_dfc.io.derivatives.resolved import ResolvedRun
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.tables.table import fold
 from bids_dfc.stats.group.engine import analyse
-from bids_dfc.stats.group.subjects import RunValues
+from bids_dfc.stats.group.subjects import Row, RunValues
 
 _SPREAD = "variance, SD and CV over time, graph metrics and states"
 _FACTS: dict[str, tuple[str, str, Callable[[ResolvedRun], float]]] = {
@@ -34,13 +35,27 @@ _DESCRIPTION = (
 
 
 def write_acquisition(cohort: Cohort, out: Writer) -> None:
+    rows = check_acquisition(cohort)
+    names = ("session", "test", "fact", "n", "effect", "t", "p", "confounded")
+    columns = {name: [row.get(name) for row in rows] for name in names}
+    out.named(desc="acquisition").table("table", columns, {"Description": _DESCRIPTION})
+
+
+def check_acquisition(cohort: Cohort, among: Collection[Row] | None = None) -> list[Cells]:
+    """Warns of each fact that goes with a test. Returns a row for every fact and test.
+
+    ``among`` keeps the subjects of these rows alone.
+    """
     # Conditions share their run, so only the rest of a test can go with its acquisition.
     tests = [test.without("cond") for test in cohort.model.hypotheses]
+    tests = [test for test in tests if not all(effect.at for effect in test.effects)]
     model = cohort.model.variant(hypotheses=tests)
     modelled = {fold(variable.column) for variable in model.columns}
+    subjects = None if among is None else {row.subject for row in among}
     runs = [
         RunValues(run.entities, np.array([value(run) for *_, value in _FACTS.values()]))
         for run in cohort.runs.values()
+        if subjects is None or run.entities["sub"] in subjects
     ]
     sizes, rows = np.nan_to_num(np.abs([run.read() for run in runs])).max(axis=0), []
     for fitted in analyse(runs, model, zero_is_null=False):
@@ -72,6 +87,4 @@ def write_acquisition(cohort: Cohort, out: Writer) -> None:
                     f"({strength}). That alone can make a finding in {biased}."
                 )
                 cohort.warn(text, bears_on=Bearing(test.name, fitted.session))
-    names = ("session", "test", "fact", "n", "effect", "t", "p", "confounded")
-    columns = {name: [row.get(name) for row in rows] for name in names}
-    out.named(desc="acquisition").table("table", columns, {"Description": _DESCRIPTION})
+    return rows

@@ -44,7 +44,7 @@ class Inclusion(Work[Cohort]):
     """Runs for every cohort, so it also checks the model for the other steps."""
 
     def check(self, cohort: Cohort) -> None:
-        _require_fit(cohort)
+        require_fit(cohort)
 
     def write(self, cohort: Cohort, out: Writer) -> None:
         _write_inclusion(cohort, out)
@@ -60,7 +60,7 @@ class Inclusion(Work[Cohort]):
                 )
 
 
-def _require_fit(cohort: Cohort) -> None:
+def require_fit(cohort: Cohort) -> None:
     """A model that was asked for must fit every session that it is tested in."""
     model, options = cohort.model, cohort.settings.group
     if model.is_default:
@@ -84,7 +84,7 @@ def _require_fit(cohort: Cohort) -> None:
 def _rows_by_session(
     cohort: Cohort, hypothesis: Hypothesis, is_stacked: bool = False
 ) -> dict[str | None, list[Row]]:
-    kept = ("sub", "ses", "cond") if "cond" in hypothesis.within else ("sub", "ses")
+    kept = ("sub", "ses", *hypothesis.within)
     cells = {tuple((k, v) for k, v in r.entities.items() if k in kept) for r in cohort.results}
     runs = [RunValues(dict(cell), np.empty(0)) for cell in cells]
     samples = by_session_and_condition(runs, hypothesis.within, is_stacked)

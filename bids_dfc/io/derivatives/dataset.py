@@ -1,7 +1,7 @@
 """The top of the output folder: its description, and settings for users to read."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from bids_dfc.io.derivatives.files import json_text, remove_partials, write_text
 from bids_dfc.io.derivatives.locks import locked
 from bids_dfc.io.tables import read_json
 from bids_dfc.settings.option import flag
+from bids_dfc.settings.questions import Question
 from bids_dfc.version import FORMAT_VERSION, LEAN_FORMAT, __version__
 
 NAME = "bids-dfc"
@@ -58,13 +59,21 @@ def open_dataset(output_dir: Path, endings: Iterable[str] = (), is_lean: bool = 
         _ignore(output_dir, [f"*_{ending.partition('.')[0]}.*" for ending in endings])
 
 
-def save_config(output_dir: Path, filename: str, values: Mapping[str, Any]) -> None:
+def save_config(
+    output_dir: Path, filename: str, values: Mapping[str, Any], plan: Sequence[Question] = ()
+) -> None:
     """A file under ``logs`` that ``--config`` reads back."""
     lines = [
         f"{flag(name)[2:]} = {json.dumps(value, ensure_ascii=False)}\n"
         for name, value in values.items()
         if value is not None and value != []
     ]
+    for question in plan:
+        keys = question.plain(full_paths=True).items()
+        lines += [
+            "\n[[question]]\n",
+            *(f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in keys),
+        ]
     write_text(output_dir / "logs" / filename, "".join(lines))
 
 

@@ -13,7 +13,7 @@ from bids_dfc.group.route import run_tests
 from bids_dfc.group.row_tables import Cells, RowTables
 from bids_dfc.io.derivatives.results import Result, by_entity
 from bids_dfc.io.derivatives.writer import Metadata, Writer
-from bids_dfc.measures import Element, Table
+from bids_dfc.measures import DIRECTED_PAIR, Table
 from bids_dfc.methods.cast import behaviour
 from bids_dfc.methods.cast.definitions import CAST, CastGroupOptions
 from bids_dfc.methods.cast.subjects import Sample, read_sample
@@ -27,7 +27,7 @@ _NETWORK_MEANS = Table(
     "network means",
     keys=("condition", "model", "source", "target"),
     values={label: CAST.features[label] for label in ("variability", "overlap")},
-    elements=(Element("network pair", ("source", "target"), "{} to {}"),),
+    elements=(DIRECTED_PAIR,),
 )
 _COMPARED = "p compares a model with the others, not with chance."
 _TABLES: dict[str, Metadata] = {

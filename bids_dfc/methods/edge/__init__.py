@@ -1,13 +1,15 @@
 """``--analyses edge``: linear models of the edge time series, and of the regions' activity."""
 
 from bids_dfc.io.derivatives.results import Results
+from bids_dfc.measures import summaries
 from bids_dfc.methods.edge.definitions import ACTIVITY, EDGE, EdgeOptions
-from bids_dfc.pipeline.catalogue import Catalogue, Method
+from bids_dfc.pipeline.catalogue import Catalogue, Method, Provision
 from bids_dfc.pipeline.declare import estimator_step
 from bids_dfc.pipeline.preparation import cleaned_signals
 from bids_dfc.pipeline.steps import Need, Step
 from bids_dfc.settings import Settings, options_of
 from bids_dfc.settings.design import Conditions, Model
+from bids_dfc.settings.questions import Question
 
 
 def _steps(settings: Settings, catalogue: Catalogue) -> list[Step]:
@@ -33,4 +35,18 @@ def _group_steps(settings: Settings, stored: Results) -> list[Step]:
     return steps
 
 
-METHOD = Method("edge", [EdgeOptions], [EDGE, ACTIVITY], steps=_steps, group_steps=_group_steps)
+def _provision(question: Question, settings: Settings) -> Provision | None:
+    """The summaries of the edge series are there only if those are saved."""
+    if question.measure == EDGE.label and question.feature in summaries().keys() - {"static"}:
+        return Provision([question.feature], {"save_edge_series": True})
+    return None
+
+
+METHOD = Method(
+    "edge",
+    [EdgeOptions],
+    [EDGE, ACTIVITY],
+    steps=_steps,
+    group_steps=_group_steps,
+    provision=_provision,
+)

@@ -4,10 +4,12 @@ from dataclasses import replace
 from functools import partial
 
 from bids_dfc.methods.granger.definitions import GRANGER, GrangerOptions
-from bids_dfc.pipeline.catalogue import Catalogue, Method
+from bids_dfc.methods.graph.definitions import METRIC_FEATURES
+from bids_dfc.pipeline.catalogue import Catalogue, Method, Provision
 from bids_dfc.pipeline.declare import estimator_step, metrics_step
 from bids_dfc.pipeline.steps import Step
 from bids_dfc.settings import Settings
+from bids_dfc.settings.questions import Question
 
 
 def _estimator(settings: Settings) -> Step:
@@ -23,6 +25,10 @@ def _steps(settings: Settings, catalogue: Catalogue) -> list[Step]:
     return [metrics_step(_estimator(settings), GrangerStrength)]
 
 
+def _provision(question: Question, settings: Settings) -> Provision | None:
+    return Provision(METRIC_FEATURES) if question.metric in METHOD.metrics else None
+
+
 METHOD = Method(
     "granger",
     [GrangerOptions],
@@ -30,4 +36,5 @@ METHOD = Method(
     metrics=dict.fromkeys(("in_strength", "out_strength"), "summed index"),
     estimator=_estimator,
     steps=_steps,
+    provision=_provision,
 )

@@ -4,11 +4,17 @@ from dataclasses import replace
 
 from bids_dfc.io.derivatives.results import Results
 from bids_dfc.methods import window
-from bids_dfc.methods.graph.definitions import METRIC_UNITS, GraphOptions
-from bids_dfc.pipeline.catalogue import Catalogue, Method
+from bids_dfc.methods.graph.definitions import (
+    METRIC_FEATURES,
+    METRIC_UNITS,
+    VARIANCE_TESTS,
+    GraphOptions,
+)
+from bids_dfc.pipeline.catalogue import Catalogue, Method, Provision
 from bids_dfc.pipeline.declare import metrics_step
 from bids_dfc.pipeline.steps import Need, Step
 from bids_dfc.settings import Settings
+from bids_dfc.settings.questions import Question
 
 
 def _steps(settings: Settings, catalogue: Catalogue) -> list[Step]:
@@ -41,6 +47,21 @@ def _group_steps(settings: Settings, stored: Results) -> list[Step]:
     ]
 
 
+def _provision(question: Question, settings: Settings) -> Provision | None:
+    if question.metric not in METRIC_UNITS and (
+        question.metric or not {question.feature, question.test} & {*VARIANCE_TESTS}
+    ):
+        return None
+    options: dict[str, object] = {"analyses": ("graph",)}
+    options["metrics"] = (question.metric,) if question.metric else settings[GraphOptions].metrics
+    return Provision(METRIC_FEATURES, options)
+
+
 METHOD = Method(
-    "graph", [GraphOptions], metrics=METRIC_UNITS, steps=_steps, group_steps=_group_steps
+    "graph",
+    [GraphOptions],
+    metrics=METRIC_UNITS,
+    steps=_steps,
+    group_steps=_group_steps,
+    provision=_provision,
 )

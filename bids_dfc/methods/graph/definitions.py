@@ -74,3 +74,5 @@ _UNITS = {
     "weighted_strength": "summed weight",
 }
 METRIC_UNITS = {name: _UNITS.get(name, "") for name in ALL_METRICS}
+VARIANCE_TESTS = ("variance_beyond_level", "variance_vs_shifted", "variance_vs_all")
+METRIC_FEATURES = ("mean", "variance", "excess", *VARIANCE_TESTS)

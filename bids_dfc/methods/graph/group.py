@@ -16,7 +16,7 @@ from bids_dfc.group.stored_features import feature_entities, read_tables
 from bids_dfc.group.thresholds import CommonThresholds
 from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.dynamics_file import open_hdf5
-from bids_dfc.io.derivatives.results import beside
+from bids_dfc.io.derivatives.results import Results, beside
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.measures import EXCESS, GRAPH, Feature
 from bids_dfc.methods.graph.definitions import GraphOptions
@@ -82,7 +82,18 @@ class GraphTests(FeatureTests):
         return BASE_MEMORY_GB + 0.15 + 8 * n_values / GB
 
     def feature_sets(self, cohort: Cohort) -> Iterator[FeatureSet]:
-        return _feature_sets(cohort, CommonThresholds(cohort.results, cohort.catalogue.remake))
+        return self.asked_for(cohort, BEYOND_LEVEL)
+
+    def asked_for(self, cohort: Cohort, label: str) -> Iterator[FeatureSet]:
+        common = CommonThresholds(cohort.results, cohort.catalogue.remake)
+        return _feature_sets(cohort, common, beyond_level=label == BEYOND_LEVEL)
+
+    def examples(self, cohort: Cohort) -> Iterator[FeatureSet]:
+        """Those beyond the level have the rows of the other tests of variance."""
+        for features in self.asked_for(replace(cohort, results=Results(cohort.results[:1])), ""):
+            yield features
+            if features.declared.own_test == "variance_vs_all":
+                yield replace(features, declared=replace(features.declared, own_test=BEYOND_LEVEL))
 
     def write(self, cohort: Cohort, out: Writer) -> None:
         first, common = cohort.results[0], CommonThresholds(cohort.results, cohort.catalogue.remake)
@@ -105,10 +116,14 @@ class GraphTests(FeatureTests):
             _write_tables(cohort, in_file, named)
 
 
-def _feature_sets(cohort: Cohort, common: CommonThresholds) -> Iterator[FeatureSet]:
+def _feature_sets(
+    cohort: Cohort, common: CommonThresholds, beyond_level: bool = True
+) -> Iterator[FeatureSet]:
+    """The variances ``beyond_level`` need every run's courses, and are most of the work."""
     files = cohort.results
     stored = zip(read_tables(files, GRAPH.keys), files, strict=True)
-    runs = (pooled(table, file, common, cohort.catalogue.remake) for table, file in stored)
+    remake = cohort.catalogue.remake if beyond_level else None
+    runs = (pooled(table, file, common, remake) for table, file in stored)
     aligned = AlignedTables(
         runs, GRAPH.keys, [*GRAPH.values, "shifted_variance", "excess", *BASELINES]
     )

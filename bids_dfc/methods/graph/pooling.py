@@ -21,10 +21,17 @@ BASELINES = ("against_steady", "against_unshared")
 """The columns of the two comparisons behind ``variance_beyond_level``."""
 
 
-def pooled(table: RunTable, result: Result, common: CommonThresholds, remake: Remake) -> RunTable:
-    """A run's table over the common thresholds, with the columns ``excess`` and ``BASELINES``."""
+def pooled(
+    table: RunTable, result: Result, common: CommonThresholds, remake: Remake | None
+) -> RunTable:
+    """A run's table over the common thresholds, with the columns ``excess`` and ``BASELINES``.
+
+    The latter need the courses, and stay n/a without the means to ``remake`` those.
+    """
     columns = {name: np.full(len(table.columns["metric"]), np.nan) for name in BASELINES}
     columns |= common.pooled(table, result).columns
+    if remake is None:
+        return RunTable(table.entities, columns)
     frames, masks = read_frames(beside(result, "dynamics.h5").path)
     valid, responses = frames.valid, _responses(result, frames, masks)
     contrasts = {

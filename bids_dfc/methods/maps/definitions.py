@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from bids_dfc.measures import Feature, summaries
+from bids_dfc.measures import Feature, Table, summaries
 from bids_dfc.settings import patterns
 from bids_dfc.settings import values as v
 from bids_dfc.settings.option import OptionGroup, option
@@ -43,3 +43,8 @@ class MapKind:
 
 RESTATED = {stat: replace(feature, is_tested=False) for stat, feature in summaries().items()}
 """The features of a map that restates another, and so stays out of the group level."""
+MAP_FEATURES = [
+    stat
+    for stat, feature in summaries().items()
+    if feature.is_tested and not isinstance(feature, Table)
+]

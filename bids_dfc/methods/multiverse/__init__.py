@@ -2,12 +2,19 @@
 
 from bids_dfc.pipeline.catalogue import Method
 from bids_dfc.pipeline.steps import Step
+from bids_dfc.settings import Settings
 
 
-def _comparison_steps() -> list[Step]:
+def _comparison_steps(settings: Settings) -> list[Step]:
     from bids_dfc.methods.multiverse.group import Multiverse
+    from bids_dfc.methods.multiverse.questions import QuestionCurves
 
-    return [Step("multiverse", Multiverse, makes=["table.tsv"], threaded=True)]
+    steps = []
+    if settings.questions:
+        steps.append(Step("specifications", QuestionCurves, makes=["table.tsv"], threaded=True))
+    if settings.explores:
+        steps.append(Step("multiverse", Multiverse, makes=["table.tsv"], threaded=True))
+    return steps
 
 
 METHOD = Method(comparison_steps=_comparison_steps)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bids_dfc.measures import MISSING
-from bids_dfc.methods.multiverse.report import choices_of
+from bids_dfc.methods.multiverse.report import choices_of, question_line
 from bids_dfc.reports.blocks import Text
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.figures.style import BLUE, GREY, ORANGE, WIDE_INCHES, Data
@@ -48,6 +48,24 @@ def _add_curves(page: Page, source: GroupSource) -> None:
             said = {key: name for key, name in names.items() if name != MISSING}
             with page.option("Test", ", ".join(f"{key} {name}" for key, name in said.items())):
                 _add_curve(page, own, combinations, list(said.values()), source.alpha)
+
+
+def _add_question_curves(page: Page, source: GroupSource) -> None:
+    for table in source.select("table.tsv", desc="specifications"):
+        choices = table.metadata["Combinations"]
+        inches = WIDE_INCHES, 2.4 + 0.17 * sum(map(len, choices_of(choices).values()))
+        for name, rows in source.frame(table).groupby("question", sort=False):
+            page.add(Text(question_line(str(name), rows, source.alpha), "heading"))
+            page.add(Text(f"{table.metadata['Questions'][name]}. From {table.path.name}.", "small"))
+            statistic = "effect" if rows["effect"].notna().any() else "f"
+            draw = partial(
+                _draw, rows.sort_values(statistic, kind="stable"), statistic, choices, source.alpha
+            )
+            caption = (
+                "Each column is a combination, with its 95% interval and, below, its choices. The "
+                "grey line is the median. Quote pspec for a combination that was picked afterwards."
+            )
+            page.figure(f"question-{name}_curve", "Specification curve", caption, draw, inches)
 
 
 def _families(frame: pd.DataFrame, atlases: list[str]) -> list[tuple[dict[str, str], pd.DataFrame]]:
@@ -116,8 +134,15 @@ def _draw(
         columns, rows = np.nonzero(is_made[passed])
         grid.scatter(ranks[passed][columns], rows, size, colour, marker=marker)
     curve.axhline(own[statistic].median(), color=GREY, linewidth=0.6)
-    curve.set_ylabel("Largest |t|" if statistic == "t" else "Largest F")
-    curve.set_ylim(0, 1.1 * own[statistic].max())
+    if statistic == "effect":
+        curve.vlines(ranks, own["ci_low"], own["ci_high"], color=GREY, linewidth=0.8, zorder=0)
+        curve.axhline(0, color="black", linewidth=0.6)
+        curve.set_ylabel(
+            f"Effect ({own['unit'].iloc[0]})".removesuffix(f" ({MISSING})").removesuffix(" (nan)")
+        )
+    else:
+        curve.set_ylabel("Largest |t|" if statistic == "t" else "Largest F")
+        curve.set_ylim(0, 1.1 * own[statistic].max())
     figure.legend(loc="outside upper right", ncols=3)
     grid.set_yticks(range(len(levels)), [f"{key} {label}"[:50] for key, label in levels])
     grid.set(ylim=(len(levels) - 0.5, -0.5), xlabel="Combinations, in the order of their statistic")
@@ -125,4 +150,9 @@ def _draw(
     return own
 
 
-REPORT = Report(group_sections=[("multiverse", "Multiverse", _add_curves)])
+REPORT = Report(
+    group_sections=[
+        ("answers", "Answers over all combinations", _add_question_curves),
+        ("multiverse", "Multiverse", _add_curves),
+    ]
+)

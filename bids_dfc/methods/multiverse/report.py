@@ -1,11 +1,15 @@
 """The sentences on the multiverse."""
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from bids_dfc.reports.boilerplate.document import Methods
 from bids_dfc.reports.contents import Report
 from bids_dfc.reports.group.source import GroupSource
 from bids_dfc.reports.words import counted, listed, span
+
+if TYPE_CHECKING:  # a job without pages has no need of it
+    import pandas as pd
 
 
 def choices_of(combinations: Mapping[str, Mapping[str, str]]) -> dict[str, list[str]]:
@@ -36,7 +40,35 @@ def _sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
         )
 
 
+def _question_sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
+    for table in source.select("table.tsv", desc="specifications"):
+        combinations = table.metadata["Combinations"]
+        choices = (
+            f"{key} ({', '.join(labels)})" for key, labels in choices_of(combinations).items()
+        )
+        yield (
+            f"Each planned question was tested in all {counted(len(combinations), 'combination')} "
+            f"of {listed(choices)}, of which the settings above are the first, in the "
+            "participants common to all and with the same resamples. The median statistic over "
+            f"the combinations was tested jointly {methods.cite('simonsohn2020')}, and corrected "
+            f"over the questions by step-down min-p {methods.cite('westfall1993')}."
+        )
+
+
+def question_line(name: str, rows: "pd.DataFrame", alpha: float) -> str:
+    pjoint, pplan = rows["pjoint"].iloc[0], rows["pplan"].iloc[0]
+    return (
+        f"Question {name}, over all combinations: "
+        f"{'supported' if pplan <= alpha else 'inconclusive'} (joint p = {pjoint:.2g}, "
+        f"{pplan:.2g} over the plan). Its own p is at most {alpha:g} in "
+        f"{(rows['p'] <= alpha).sum()} of {len(rows)}."
+    )
+
+
 def _headlines(source: GroupSource) -> Iterator[str]:
+    for table in source.select("table.tsv", desc="specifications"):
+        for name, rows in source.frame(table).groupby("question", sort=False):
+            yield question_line(str(name), rows, source.alpha)
     for table in source.select("table.tsv", desc="multiverse"):
         frame = source.frame(table).dropna(subset="pjoint")
         for test, rows in frame.groupby("test", sort=False):
@@ -48,7 +80,7 @@ def _headlines(source: GroupSource) -> Iterator[str]:
 
 
 REPORT = Report(
-    group_paragraphs=[("Multiverse", _sentences)],
+    group_paragraphs=[("Multiverse", _question_sentences), ("Multiverse", _sentences)],
     headlines=[_headlines],
-    tables=[("multiverse", "", "")],
+    tables=[("multiverse", "", ""), ("specifications", "", "")],
 )

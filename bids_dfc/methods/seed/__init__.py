@@ -1,11 +1,12 @@
 """``--analyses seed``: each seed's connectivity with every voxel."""
 
 from bids_dfc.errors import UsageError
-from bids_dfc.methods.maps.definitions import MapOptions
-from bids_dfc.methods.seed.definitions import SeedOptions
-from bids_dfc.pipeline.catalogue import Catalogue, Method
+from bids_dfc.methods.maps.definitions import MAP_FEATURES, MapOptions
+from bids_dfc.methods.seed.definitions import SEED_KINDS, SeedOptions
+from bids_dfc.pipeline.catalogue import Catalogue, Method, Provision
 from bids_dfc.pipeline.steps import Step
 from bids_dfc.settings import Settings
+from bids_dfc.settings.questions import Question
 
 
 def _steps(settings: Settings, catalogue: Catalogue) -> list[Step]:
@@ -22,4 +23,13 @@ def _steps(settings: Settings, catalogue: Catalogue) -> list[Step]:
     return [SeedMaps.declared("seed", options, settings)]
 
 
-METHOD = Method("seed", [SeedOptions], steps=_steps, needs_images=True)
+def _provision(question: Question, settings: Settings) -> Provision | None:
+    if not (question.seed or (question.mask and not question.metric)):
+        return None
+    if question.measure not in SEED_KINDS:
+        raise question.unknown("measure", question.measure, SEED_KINDS)
+    options = {"analyses": ("seed",), "voxel_measures": (question.measure,)}
+    return Provision(MAP_FEATURES, options, needs_estimator=False)
+
+
+METHOD = Method("seed", [SeedOptions], steps=_steps, needs_images=True, provision=_provision)

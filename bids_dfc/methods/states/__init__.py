@@ -1,10 +1,17 @@
 """``--states``: recurring patterns of connectivity, one fit for all subjects and sessions."""
 
 from bids_dfc.io.derivatives.results import Results
-from bids_dfc.methods.states.definitions import MEASURES, StateOptions
-from bids_dfc.pipeline.catalogue import Method
+from bids_dfc.methods.states.definitions import (
+    MEASURES,
+    MOST_STATES,
+    VISIT_FEATURES,
+    StateOptions,
+    is_of_states,
+)
+from bids_dfc.pipeline.catalogue import Method, Provision
 from bids_dfc.pipeline.steps import Need, Step
 from bids_dfc.settings import Settings, options_of
+from bids_dfc.settings.questions import Question
 
 
 def _group_steps(settings: Settings, stored: Results) -> list[Step]:
@@ -12,12 +19,14 @@ def _group_steps(settings: Settings, stored: Results) -> list[Step]:
         return []
     from bids_dfc.methods.states.group import BrainStates
     from bids_dfc.methods.states.matrices import StateEdgeTests
+    from bids_dfc.methods.states.visit_tests import VisitTests
 
     needs = [
         Need(end) for end in ("dynamics.h5", "dynamics.nii.gz", "timeseries.tsv", "windows.tsv")
     ]
     makes = ["states.tsv", "states.h5", "boldmap.nii.gz"]
     steps = [Step("states", BrainStates, needs, makes, options_of(StateOptions))]
+    steps.append(Step("states_tests", VisitTests, [steps[0].output("states.tsv")], ["states.tsv"]))
     if stored.select("timeseries.tsv"):
         needs = [steps[0].output("states.h5")]
         steps.append(
@@ -26,4 +35,20 @@ def _group_steps(settings: Settings, stored: Results) -> list[Step]:
     return steps
 
 
-METHOD = Method(options=[StateOptions], measures=MEASURES, group_steps=_group_steps)
+def _provision(question: Question, settings: Settings) -> Provision | None:
+    if not is_of_states(question):
+        return None
+    options = settings[StateOptions]
+    if not (options.states or options.states_from):
+        remedy = "Write states = K above the first [[question]], or pass --states."
+        raise question.refuse("feature", "it is of states, and none are asked for.", remedy)
+    if options.state_method != "kmeans" and question.measure != options.state_method:
+        raise question.unknown("measure", question.measure, [options.state_method])
+    of_signals = question.measure in (measure.label for measure in MEASURES)
+    features = [*VISIT_FEATURES, "mean", *(f"state{n + 1}" for n in range(MOST_STATES))]
+    return Provision(features, {"analyses": ("window",)} if of_signals else {})
+
+
+METHOD = Method(
+    provision=_provision, options=[StateOptions], measures=MEASURES, group_steps=_group_steps
+)

@@ -1,13 +1,15 @@
 """The options of states, and the measures of the models that work from signals."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
 from bids_dfc.measures import Element, Feature, Measure, Table
 from bids_dfc.settings import values as v
 from bids_dfc.settings.option import OptionGroup, option
+from bids_dfc.settings.questions import Question
 
-USUAL_SURROGATES = 19
+USUAL_SURROGATES, MOST_STATES = 19, 100
 MEASURES = [
     Measure("leida", "LEiDA", "phase coherence", windowed=False),
     Measure("hmm", "Hidden Markov model", "Pearson r", windowed=False),
@@ -21,7 +23,10 @@ class StateOptions(OptionGroup):
 
     level = "group"
     states: int | str | None = option(
-        None, "cluster frames into this many states", v.integer(2, 100, or_auto=True), "K|auto"
+        None,
+        "cluster frames into this many states",
+        v.integer(2, MOST_STATES, or_auto=True),
+        "K|auto",
     )
     state_method: str = option(
         "kmeans",
@@ -86,3 +91,11 @@ _PROBABILITY = Feature("transition probability", caution=_STATIC)
 EXCESS_VISITS = replace(VISITS, values={"excess_occupancy": _EXCESS}, zero_is_null=True)
 SWITCHES = replace(VISITS, values={"switch_rate": _SWITCHING}, elements=())
 TRANSITIONS = replace(VISITS, values={"probability": _PROBABILITY}, elements=(_TRANSITION,))
+VISIT_FEATURES = [
+    name for table in (VISITS, EXCESS_VISITS, SWITCHES, TRANSITIONS) for name in table.values
+]
+
+
+def is_of_states(question: Question) -> bool:
+    is_within_one = bool(question.state or re.fullmatch(r"state\d+", question.feature))
+    return is_within_one or question.feature in VISIT_FEATURES

@@ -10,7 +10,7 @@ from bids_dfc.errors import DataError
 from bids_dfc.group.cohort import Cohort
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import join_entities
-from bids_dfc.methods.states.definitions import StateOptions
+from bids_dfc.methods.states.definitions import VISIT_FEATURES, StateOptions, is_of_states
 from bids_dfc.methods.states.frames import MapFrames, RegionFrames, RunFrames
 from bids_dfc.methods.states.matrices import write_matrices
 from bids_dfc.methods.states.models import Model, distance_of, hmm_model, kmeans_model, state_counts
@@ -68,12 +68,18 @@ class BrainStates(Work[Cohort]):
                 cohort.warn(f"States of {join_entities(entities)}: {warning}")
             named = out.named(**entities)
             _write(cohort, model, runs, covered, named.described(described))
-            if matrices := [run for run in runs if isinstance(run, RegionFrames)]:
+            matrices = [run for run in runs if isinstance(run, RegionFrames)]
+            if matrices and _wants_matrices(cohort):
                 write_matrices(matrices, model.labels, model.k, named)
         if failures and len(failures) == len(sets):
             raise DataError("\n".join(failures))
         for failure in failures:
             cohort.warn(failure)
+
+
+def _wants_matrices(cohort: Cohort) -> bool:
+    asked = (question for question in cohort.settings.questions if is_of_states(question))
+    return cohort.settings.explores or any(each.feature not in VISIT_FEATURES for each in asked)
 
 
 def _write(
@@ -84,7 +90,8 @@ def _write(
     out.named(desc="selection").table("states", scores | {"chosen": chosen}, {})
     _write_centroids(runs, model, covered, out)
     write_tables(cohort, runs, model.labels, model.k, out)
-    write_stability(cohort, runs, covered.shared, model, out)
+    if cohort.settings.explores or cohort.settings[StateOptions].state_surrogates:
+        write_stability(cohort, runs, covered.shared, model, out)
 
 
 def _shared_features(

@@ -1,7 +1,8 @@
 """Each subject's mean matrix within each state, and the group model's tests of its edges."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from bids_dfc.io.derivatives.dynamics_file import open_hdf5, read_strings, write
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.measures import CORRECTIONS, Feature
 from bids_dfc.methods.states.frames import RegionFrames
+from bids_dfc.methods.states.sets import frame_sets, possible_states
 from bids_dfc.stats.group.subjects import RunValues
 from bids_dfc.version import FORMAT_VERSION
 
@@ -57,23 +59,43 @@ class StateEdgeTests(FeatureTests):
 
     def feature_sets(self, cohort: Cohort) -> Iterator[FeatureSet]:
         for result in cohort.select("states.h5", desc="subjects"):
-            sidecar, entities = result.metadata, {"meas": result.entities["meas"], "cond": None}
-            edges = Edges.between(cohort.regions, sidecar["Directed"])
+            sidecar = result.metadata
             with open_hdf5(result.path) as file:
                 subjects = list(
                     zip(read_strings(file, "sub"), read_strings(file, "ses"), strict=True)
                 )
-                for state in range(file["means"].shape[1]):
-                    name, label = f"connectivity within state {state + 1}", f"state{state + 1}"
-                    feature = Feature(name, fisher_z=sidecar["FisherZ"], is_level=True)
-                    runs = [
-                        RunValues(
-                            result.entities | {"sub": subject, "ses": session},
-                            partial(file["means"].__getitem__, (row, state)),
-                        )
-                        for row, (subject, session) in enumerate(subjects)
-                    ]
-                    declared = Declared(
-                        entities, label, feature, CORRECTIONS, label, RELMAT, sidecar["Scale"]
+                n_states = file["means"].shape[1]
+            for state in range(n_states):
+                runs = [
+                    RunValues(
+                        result.entities | {"sub": subject, "ses": session},
+                        partial(_read, result, row, state),
                     )
-                    yield FeatureSet(declared, edges, runs)
+                    for row, (subject, session) in enumerate(subjects)
+                ]
+                declared = _declared(
+                    result.entities, str(state + 1), sidecar["FisherZ"], sidecar["Scale"]
+                )
+                yield FeatureSet(declared, Edges.between(cohort.regions, sidecar["Directed"]), runs)
+
+    def examples(self, cohort: Cohort) -> Iterator[FeatureSet]:
+        for entities, _ in frame_sets(cohort):
+            measure = cohort.catalogue.glossary.measure(Result(Path(), entities, ""))
+            edges, runs = (
+                Edges.between(cohort.regions, measure.directed),
+                [RunValues(entities, np.empty(0))],
+            )
+            for state in possible_states(cohort):
+                yield FeatureSet(_declared(entities, state, False, ""), edges, runs)
+
+
+def _declared(entities: Mapping[str, str], state: str, fisher_z: bool, scale: str) -> Declared:
+    feature = Feature(f"connectivity within state {state}", fisher_z=fisher_z, is_level=True)
+    named, label = {"meas": entities["meas"], "cond": None}, f"state{state}"
+    asked_as = {"feature": "mean", "state": state}
+    return Declared(named, label, feature, CORRECTIONS, label, RELMAT, scale, asked_as=asked_as)
+
+
+def _read(result: Result, row: int, state: int) -> np.ndarray:
+    with open_hdf5(result.path) as file:
+        return file["means"][row, state]

@@ -10,9 +10,10 @@ from bids_dfc.io.derivatives.map_files import DYNAMICS
 from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.names import RUN_ENTITIES
 from bids_dfc.methods.seed.definitions import is_seed_series
-from bids_dfc.methods.states.definitions import StateOptions
+from bids_dfc.methods.states.definitions import MOST_STATES, StateOptions, is_of_states
 from bids_dfc.methods.states.frames import EdgeFrames, MapFrames, RunFrames
 from bids_dfc.methods.states.volumes import HmmFrames, PhaseFrames, VolumeFrames
+from bids_dfc.states.clustering import AUTO_COUNTS
 
 _OF_SIGNALS = {"leida": PhaseFrames, "hmm": HmmFrames, "cap": VolumeFrames}
 
@@ -26,7 +27,22 @@ def frame_sets(cohort: Cohort) -> list[tuple[dict[str, str], list[Result]]]:
     maps = [own for own in cohort.select(DYNAMICS) if is_seed_series(own.entities)]
     results = cohort.select("dynamics.h5") + (maps if maps and is_comparable(cohort) else [])
     sets = grouped(sorted(results, key=lambda result: result.path.name), partial(_key, cohort))
-    return [(dict(key), sets[key]) for key in sorted(sets)]
+    fits = [(dict(key), sets[key]) for key in sorted(sets)]
+    if cohort.settings.explores:
+        return fits
+    asked = {(q.measure, q.seed) for q in cohort.settings.questions if is_of_states(q)}
+    return [
+        fit
+        for fit in fits
+        if {(fit[0]["meas"], fit[0].get("seed")), (fit[0]["meas"], None)} & asked
+    ]
+
+
+def possible_states(cohort: Cohort) -> list[str]:
+    """Before the fit. Another folder's states may be any number."""
+    options = cohort.settings[StateOptions]
+    most = options.states if isinstance(options.states, int) else max(AUTO_COUNTS)
+    return [str(state + 1) for state in range(MOST_STATES if options.states_from else most)]
 
 
 def _key(cohort: Cohort, result: Result) -> tuple[tuple[str, str], ...]:

@@ -1,4 +1,4 @@
-"""The tables of states: every frame's label, each subject's summaries, and their group tests."""
+"""The tables of states: every frame's label, each subject's summaries, and their means."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,18 +8,12 @@ import numpy as np
 
 from bids_dfc.group.cohort import Cohort
 from bids_dfc.group.covariates import SESSION
-from bids_dfc.group.feature_set import table_feature_sets
-from bids_dfc.group.result_tables import by_file, result_columns, table_sidecar
-from bids_dfc.group.results import FamilyResult, Means
-from bids_dfc.group.route import run_tests
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.names import RUN_ENTITIES
 from bids_dfc.measures import MISSING, WHOLE_RUN
-from bids_dfc.methods.states.definitions import EXCESS_VISITS, SWITCHES, TRANSITIONS, VISITS
 from bids_dfc.methods.states.frames import RunFrames
 from bids_dfc.states.visits import NO_STATE, Visits, count_visits
 from bids_dfc.stats.group.subjects import Row
-from bids_dfc.stats.group.tables import RunTable
 from bids_dfc.stats.moments import Moments
 
 Columns = dict[str, Any]
@@ -47,8 +41,8 @@ def write_tables(
         tables = ((pool.entities, columns_of(pool)) for pool in pools)
         keys = _entity_keys(pool.entities for pool in pools)
         _write_stacked(out.named(desc=desc), keys, tables, about)
-    _write_groups(cohort, subjects, out.named(desc="groups"))
-    _write_tests(cohort, subjects, out)
+    if cohort.settings.explores:
+        _write_groups(cohort, subjects, out.named(desc="groups"))
 
 
 def _write_groups(cohort: Cohort, subjects: Sequence[_Subject], out: Writer) -> None:
@@ -82,42 +76,6 @@ def _levels(cohort: Cohort, entities: Mapping[str, str]) -> list[tuple[str, str]
     covariates, rows = cohort.model.covariates, cohort.model.included([Row.of(entities)])
     factors = [factor for factor in covariates.factors if factor != SESSION]
     return [(factor.column, covariates.values[factor][row]) for factor in factors for row in rows]
-
-
-def _write_tests(cohort: Cohort, subjects: Sequence[_Subject], out: Writer) -> None:
-    # Conditions without a frame were reported at the participant level.
-    subjects = [
-        _Subject(subject.entities, {c: v for c, v in subject.visits.items() if v.frames.any()})
-        for subject in subjects
-        if subject.visits[WHOLE_RUN].frames.any()
-    ]
-    entities = {k: label for k, label in out.entities.items() if k not in ("ses", *cohort.entities)}
-    results: list[Means | FamilyResult] = []
-    for table, columns_of in (
-        (VISITS, _summary),
-        (EXCESS_VISITS, _excess),
-        (SWITCHES, _switching),
-        (TRANSITIONS, _transitions),
-    ):
-        runs = (RunTable(subject.entities, _keyed(columns_of(subject))) for subject in subjects)
-        for features in table_feature_sets(table, runs, entities, "tests", "states.tsv"):
-            results += run_tests(cohort, features)
-    for named, in_file in by_file(cohort, results, out):
-        parts = (
-            result_columns(cohort, each) | {"direction": _directions(each)} for each in in_file
-        )
-        named.long_table("states", parts, table_sidecar(cohort, in_file))
-
-
-def _directions(result: Means | FamilyResult) -> list[str]:
-    """Such as ``group:b > group:a`` or ``age < 0``. An F test has none."""
-    if isinstance(result, Means):
-        return [MISSING] * len(result.elements)
-    test, sides = result.hypothesis, [result.hypothesis.expression, "0"]
-    if len(test.effects) == 1 and (effect := test.effects[0]).levels:
-        sides = [f"{effect.variable.column}:{level}" for level in effect.levels]
-    words = {1: " > ".join(sides), -1: " < ".join(sides)}
-    return [words.get(sign, MISSING) for sign in np.sign(result.statistics.t)]
 
 
 def _write_labels(runs: Sequence[RunFrames], labels: Sequence[np.ndarray], out: Writer) -> None:
@@ -204,28 +162,8 @@ def _transitions(subject: _Subject) -> Columns:
     )
 
 
-def _excess(subject: _Subject) -> Columns:
-    """A condition's occupancy less that of the whole run: zero if states ignore conditions."""
-    summary, whole = _summary(subject), subject.visits[WHOLE_RUN].occupancy
-    summary["excess_occupancy"] = summary["occupancy"] - np.tile(whole, len(subject.visits))
-    return {name: column[summary["condition"] != WHOLE_RUN] for name, column in summary.items()}
-
-
-def _switching(subject: _Subject) -> Columns:
-    return {
-        "condition": np.array(list(subject.visits), object),
-        "switch_rate": np.array([v.switches_per_minute for v in subject.visits.values()]),
-    }
-
-
 def _state_names(visits: Visits) -> np.ndarray:
     return np.array([str(state + 1) for state in range(len(visits.frames))], object)
-
-
-def _keyed(columns: Columns) -> Columns:
-    return {
-        key: np.full(len(columns["condition"]), MISSING, object) for key in VISITS.keys
-    } | columns
 
 
 def _stack(tables: Sequence[Columns]) -> Columns:

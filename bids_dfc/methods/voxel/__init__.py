@@ -1,10 +1,11 @@
 """``--analyses voxel``: each voxel's degree and strength over all the others."""
 
-from bids_dfc.methods.maps.definitions import MapOptions
-from bids_dfc.methods.voxel.definitions import VoxelOptions
-from bids_dfc.pipeline.catalogue import Catalogue, Method
+from bids_dfc.methods.maps.definitions import MAP_FEATURES, MapOptions
+from bids_dfc.methods.voxel.definitions import VOXEL_KINDS, VoxelOptions
+from bids_dfc.pipeline.catalogue import Catalogue, Method, Provision
 from bids_dfc.pipeline.steps import Step
 from bids_dfc.settings import Settings, options_of
+from bids_dfc.settings.questions import Question
 
 
 def _steps(settings: Settings, catalogue: Catalogue) -> list[Step]:
@@ -15,4 +16,11 @@ def _steps(settings: Settings, catalogue: Catalogue) -> list[Step]:
     return [VoxelMaps.declared("voxel", options, settings)]
 
 
-METHOD = Method("voxel", [VoxelOptions], steps=_steps, needs_images=True)
+def _provision(question: Question, settings: Settings) -> Provision | None:
+    if question.metric not in (kind.desc for kind in VOXEL_KINDS.get(question.measure, ())):
+        return None
+    options = {"analyses": ("voxel",), "voxel_measures": (question.measure,)}
+    return Provision(MAP_FEATURES, options, needs_estimator=False)
+
+
+METHOD = Method("voxel", [VoxelOptions], steps=_steps, needs_images=True, provision=_provision)

@@ -255,7 +255,9 @@ def add_browser(page: Page, source: GroupSource) -> None:
             scale = Scale.of(matrix, stat, signed=not test.procedure.is_joint)
             masks = {f"Passing {CORRECTIONS[own]}": test.passed(own) for own in test.counts}
         else:
-            name = "group mean"
+            sidecar = result.metadata
+            level = f" of {sidecar['Factor']} {sidecar['Level']}" if "Level" in sidecar else ""
+            name = f"group mean{level}"
             scale = Scale.of(matrix, feature.unit)
         names = (source.title(result), f"{feature.name}: {name}")
         browser.offer(names, matrix, layout, result.metadata["Directed"], scale, masks)

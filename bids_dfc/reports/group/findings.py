@@ -5,7 +5,7 @@ The page, the terminal and the draft of the results all speak through this.
 
 import textwrap
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from bids_dfc.grouping import grouped
@@ -21,12 +21,13 @@ _MOST_FOUND, _MOST_LEADING, _MOST_NULL, _MOST_PRINTED = 3, 4, 2, 4
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
-    """One test, and the rows of all its families."""
+class TestSummary:
+    """One test, and the rows of all its families. ``headlines`` are those of the whole table."""
 
     test: str
     expression: str
     rows: Sequence[Finding]
+    headlines: Mapping[int, Sequence[int]]
 
     def having(self, verdict: str) -> list[Finding]:
         return [row for row in self.rows if row.verdict == verdict]
@@ -47,28 +48,43 @@ class Answer:
             return "It could not be run on any result: see the warnings."
         if not self.counted_rows:
             return "It ran only on statistics that are set aside."
-        n_found, among = len(self.having(FINDING)), _families(len(self.counted_rows))
-        text = f"{counted(n_found, 'finding') if n_found else 'Nothing was found'} in {among}"
+        n_families, among = len(self.having(FINDING)), _families(len(self.counted_rows))
+        text = f"Nothing was found in {among}"
+        if n_families:
+            n_headlines = len(self.headline_rows)
+            seen_in = f", seen in {n_families:,} of" if n_headlines < n_families else " in"
+            text = f"{counted(n_headlines, 'finding')}{seen_in} {among}"
         n_uncertain = len(self.having(UNCERTAIN))
         return f"{text}, with {n_uncertain:,} uncertain." if n_uncertain else f"{text}."
 
+    @property
+    def headline_rows(self) -> list[Finding]:
+        """One finding for each effect. In a folder of release 0.2.0, each is its own."""
+        return [
+            row for row in self.having(FINDING) if row.rank in self.headlines or not self.headlines
+        ]
+
     def leading(self) -> list[Finding]:
-        """The best row of the first few topics with a finding, then of main ones without any."""
+        """The first few headlines, then the best row of main topics without any finding."""
         topics = grouped(self.counted_rows, lambda row: (row.measure, row.is_level or row.feature))
-        best = [rows[0] for rows in topics.values()]
-        findings = [row for row in best if row.verdict == FINDING][:_MOST_FOUND]
-        others = [row for row in best if row.verdict != FINDING]
+        findings = self.headline_rows[:_MOST_FOUND]
+        others = [rows[0] for rows in topics.values() if rows[0].verdict != FINDING]
         main = [row for row in others if row.role == MAIN]
         chosen = main if main or findings else others
         return findings + chosen[: min(_MOST_NULL, _MOST_LEADING - len(findings))]
 
 
-def answers_of(findings: Findings) -> list[Answer]:
-    answers = (
-        Answer(test, expression or "", [row for row in findings.rows if row.test == test])
+def summaries_of(findings: Findings) -> list[TestSummary]:
+    summaries = (
+        TestSummary(
+            test,
+            expression or "",
+            [row for row in findings.rows if row.test == test],
+            findings.headlines,
+        )
         for test, expression in findings.tests.items()
     )
-    return [answer for answer in answers if answer.expression or answer.counted_rows]
+    return [summary for summary in summaries if summary.expression or summary.counted_rows]
 
 
 def scope(findings: Findings) -> str:
@@ -81,7 +97,7 @@ def scope(findings: Findings) -> str:
     )
     if roles[MAIN] and roles[FURTHER]:
         text += (
-            f": {_families(roles[MAIN], 'main ')} share half of that level, and "
+            f": {_families(roles[MAIN], 'main ')} share at least half of that level, and "
             f"{roles[FURTHER]:,} further ones the rest"
         )
     if roles[ASIDE]:
@@ -90,25 +106,25 @@ def scope(findings: Findings) -> str:
 
 
 def terminal_lines(findings: Findings) -> Iterator[str]:
-    answers = answers_of(findings)
-    for answer in answers[:_MOST_PRINTED]:
-        yield wrapped(answer.heading)
-        for row in [row for row in answer.leading() if row.verdict == FINDING][:2]:
+    summaries = summaries_of(findings)
+    for summary in summaries[:_MOST_PRINTED]:
+        yield wrapped(summary.heading)
+        for row in [row for row in summary.leading() if row.verdict == FINDING][:2]:
             caution = " See its warnings." if row.warnings else ""
             yield wrapped(f"{row.sentence} Study-wide p = {row.pstudy:.2g}.{caution}", "  - ")
-    if rest := answers[_MOST_PRINTED:]:
-        n_found = sum(len(answer.having(FINDING)) for answer in rest)
+    if rest := summaries[_MOST_PRINTED:]:
+        n_found = sum(len(summary.headline_rows) for summary in rest)
         yield f"{counted(len(rest), 'more test')}: {counted(n_found, 'finding')}."
-    if answers:
+    if summaries:
         yield f"All {_families(len(findings.rows))} of tests are in {FILE}."
 
 
 def results_draft(findings: Findings) -> list[str]:
     """Paragraphs for a paper's results section."""
     paragraphs = []
-    for answer in answers_of(findings):
-        sentences, last_warnings = [answer.heading], ""
-        for row in answer.leading():
+    for summary in summaries_of(findings):
+        sentences, last_warnings = [summary.heading], ""
+        for row in summary.leading():
             sentences += [row.sentence, row.evidence]
             if row.warnings not in ("", last_warnings):
                 sentences.append(f"[{row.warnings}]")

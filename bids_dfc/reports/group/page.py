@@ -3,9 +3,16 @@
 from functools import partial
 
 from bids_dfc.reports.blocks import Text
-from bids_dfc.reports.boilerplate.text import group_methods, methods_name
-from bids_dfc.reports.group import answers, edge_tests, other_tables, participants
+from bids_dfc.reports.boilerplate.text import group_methods, methods_name, results_name
+from bids_dfc.reports.group import (
+    answers_section,
+    edge_tests,
+    findings_section,
+    other_tables,
+    participants,
+)
 from bids_dfc.reports.group.source import GroupSource
+from bids_dfc.reports.group.summary import results_draft
 from bids_dfc.reports.location import Location
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.words import counted
@@ -19,6 +26,15 @@ def _page(source: GroupSource, title: str) -> Page:
     return Page(Location.of_group(source.output_dir, name), title, FIGURE_BYTES, saves_data=True)
 
 
+def _add_draft(page: Page, source: GroupSource) -> None:
+    if paragraphs := results_draft(source):
+        file = f"logs/{results_name(source.folder.name)}.md"
+        page.add(
+            Text(f"Written from the tables alone, for you to check and adapt. It is in {file}.")
+        )
+        page.add(*map(Text, paragraphs))
+
+
 def _add_methods(page: Page, source: GroupSource) -> None:
     page.add_methods(group_methods(source), "This text", methods_name(source.folder.name))
 
@@ -29,7 +45,12 @@ def write_group_page(source: GroupSource, messages: tuple[str, ...] = ()) -> lis
         f"{counted(len(source.runs.subjects), 'participant')}, "
         f"{counted(len(source.runs.run_names), 'run')}, model {source.settings['group_model']}",
         source,
-        ("findings", "Findings", answers.add_findings),
+        ("answers", "Answers", answers_section.add_answers),
+        (
+            "findings",
+            "Exploratory findings" if source.answers.rows else "Findings",
+            findings_section.add_findings,
+        ),
         ("sample", "Sample", participants.add_sample),
         ("checks", "Checks", partial(participants.add_checks, messages=messages)),
         ("edges", "Edges", edge_tests.add_figures),
@@ -38,7 +59,7 @@ def write_group_page(source: GroupSource, messages: tuple[str, ...] = ()) -> lis
         ("matrices", "All matrices", edge_tests.add_browser),
         ("tables", "Tables", other_tables.add_tables),
         ("participants", "Participants", participants.add_participants),
-        ("results", "Results text", answers.add_draft),
+        ("results", "Results text", _add_draft),
         ("methods", "Methods", _add_methods),
     )
 

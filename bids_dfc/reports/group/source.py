@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bids_dfc.grouping import grouped
+from bids_dfc.io.derivatives.answers_file import Answers
 from bids_dfc.io.derivatives.findings_file import Findings
 from bids_dfc.io.derivatives.records import subject_records
 from bids_dfc.io.derivatives.results import Result, Results, result_at
@@ -54,6 +55,10 @@ class GroupSource:
     @cached_property
     def findings(self) -> Findings:
         return Findings.read(self.folder)
+
+    @cached_property
+    def answers(self) -> Answers:
+        return Answers.read(self.folder)
 
     @property
     def alpha(self) -> float:

@@ -24,31 +24,36 @@ class GroupDesign:
     def contrast(self, effects: Sequence[Effect]) -> np.ndarray:
         """The product of effects, at the mean of other covariates and of other factors' levels.
 
-        A factor without levels stands for all its differences, and makes this a matrix.
+        A factor without levels stands for all its differences, and makes this a matrix. One at a
+        level adds that level's share of each interaction with it.
         """
         by_variable = {effect.variable: effect for effect in effects}
-        term = next(term for term in self.columns if set(term) == set(by_variable))
-        weights: np.ndarray = np.ones(1)
-        for variable in term:
-            weights = np.kron(weights, self._weights(by_variable[variable]))
-        contrast = np.zeros((*weights.shape[:-1], self.matrix.shape[1]))
-        contrast[..., self.columns[term]] = weights
+        tested = {effect.variable for effect in effects if effect.at is None}
+        parts = {
+            term: reduce(np.kron, (self._weights(by_variable[v]) for v in term), np.ones(1))
+            for term in self.columns
+            if tested <= set(term) <= by_variable.keys()
+        }
+        contrast = np.zeros((*next(iter(parts.values())).shape[:-1], self.matrix.shape[1]))
+        for term, weights in parts.items():
+            contrast[..., self.columns[term]] = weights
         return contrast
 
     def _weights(self, effect: Effect) -> np.ndarray:
         if effect.variable not in self.levels:
             return np.ones(1)
         levels = self.levels[effect.variable]
-        if effect.levels is None:
+        named = effect.levels or ([] if effect.at is None else [effect.at])
+        if not named:
             return np.eye(len(levels) - 1)
-        for level in effect.levels:
+        for level in named:
             if level not in levels:
                 raise DataError(
                     f"No subject with results has {effect.variable.column} {level!r}.",
                     f"They have: {', '.join(levels)}.",
                 )
-        first, second = _sum_code(levels, effect.levels)
-        return first - second
+        codes = _sum_code(levels, named)
+        return codes[0] - codes[1] if effect.levels else codes[0]
 
 
 def build_design(

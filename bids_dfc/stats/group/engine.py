@@ -94,7 +94,9 @@ def analyse(
     """
     hypotheses = [h for h in model.hypotheses if h.effects or zero_is_null]
     # Means are of single sessions, so stacked tests gather their own values.
-    questions: dict[tuple[Any, bool], list[Hypothesis | None]] = {((), False): [None]}
+    questions: dict[tuple[Any, bool], list[Hypothesis | None]] = {}
+    if model.has_means:
+        questions[(), False] = [None]
     for test in hypotheses:
         questions.setdefault((tuple(sorted(test.within.items())), model.is_stacked), []).append(
             test
@@ -104,13 +106,13 @@ def analyse(
             values = SubjectValues.gather(sample, fisher_z, allocate)
             for hypothesis in tests:
                 if hypothesis is None:
-                    yield GroupResult(*place, None, values, _means(values, fisher_z))
+                    yield GroupResult(*place, None, values, means_of(values, fisher_z))
                 elif values.rows:  # what nobody has is plain from the means
                     yield fit_rows(place, values, model, hypothesis, resampling, allocate)
             values.release()  # before the next are gathered
 
 
-def _means(values: SubjectValues, fisher_z: bool) -> dict[str, np.ndarray]:
+def means_of(values: SubjectValues, fisher_z: bool) -> dict[str, np.ndarray]:
     moments = Moments(values.shape[1])
     for columns in column_blocks(values.shape):
         moments.add(values[:, columns], columns)
@@ -151,6 +153,7 @@ def fit_rows(
         nbs_p=resampling.nbs_p,
         threads=resampling.threads,
         allocate=allocate,
+        side=hypothesis.side,
     )
     statistics = _columns(tested.parametric, plan) | {f"p{k}": p for k, p in tested.p.items()}
     result = replace(result, statistics=statistics, plan=plan, fit=tested.fit)

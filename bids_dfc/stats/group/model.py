@@ -47,7 +47,8 @@ class GroupModel:
 
     ``units`` names the unit of each subject who may share one. If ``is_stacked``, all sessions
     enter one test. ``resampling`` is ``permute``, ``flip``, or ``auto``, which flips where groups
-    are unequal; dependent rows need ``flip``.
+    are unequal; dependent rows need ``flip``. Runs that are only there to be subtracted make no
+    means, so their model lacks ``has_means``.
     """
 
     terms: Sequence[Term] = ()
@@ -57,6 +58,7 @@ class GroupModel:
     units: Mapping[str, str] = field(default_factory=dict)
     is_stacked: bool = False
     resampling: str = "auto"
+    has_means: bool = True
     _plans: dict[Any, Plan] = field(default_factory=dict, init=False)
 
     def variant(self, **changes: Any) -> "GroupModel":

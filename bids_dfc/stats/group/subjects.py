@@ -18,7 +18,7 @@ from bids_dfc.stats.permutation import Allocate
 class RunValues:
     """One run's features, NaN where missing; or a function that reads them, perhaps repeatedly.
 
-    Of its entities, ``sub``, ``ses`` and ``cond`` count.
+    Of its entities, ``sub``, ``ses``, ``cond`` and ``task`` count.
     """
 
     entities: Mapping[str, str]
@@ -50,20 +50,21 @@ def by_session_and_condition(
 ) -> dict[SessionAndCondition, SubjectRuns]:
     """Each session and condition that ``within`` leaves, with the subjects who have all parts."""
     samples: dict[SessionAndCondition, SubjectRuns] = {}
-    cells: dict[tuple[str, str], dict[str, list[RunValues]]] = {}
+    cells: dict[tuple[str, str, str], dict[str, list[RunValues]]] = {}
     for run in runs:
-        cell = run.entities.get("ses") or "", run.entities.get("cond") or WHOLE_RUN
+        session, condition = run.entities.get("ses") or "", run.entities.get("cond") or WHOLE_RUN
+        cell = session, condition, run.entities["task"] if "task" in within else ""
         cells.setdefault(cell, {}).setdefault(run.entities["sub"], []).append(run)
     places = {
-        ("" if "ses" in within else s, WHOLE_RUN if "cond" in within else c) for s, c in cells
+        ("" if "ses" in within else s, WHOLE_RUN if "cond" in within else c) for s, c, _ in cells
     }
     for session, condition in sorted(places, key=lambda at: (at[0], at[1] != WHOLE_RUN, at[1])):
         sessions: tuple[str, ...] = within.get("ses", (session,))
+        sides = sessions, within.get("cond", [condition]), within.get("task", [""])
         parts = [
-            (first * second, cells.get((ses, cond), {}))
-            for (first, ses), (second, cond) in itertools.product(
-                zip((1, -1), sessions, strict=False),
-                zip((1, -1), within.get("cond", [condition]), strict=False),
+            (a * b * c, cells.get((ses, cond, task), {}))
+            for (a, ses), (b, cond), (c, task) in itertools.product(
+                *(zip((1, -1), labels, strict=False) for labels in sides)
             )
         ]
         place = (

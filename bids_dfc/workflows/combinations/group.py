@@ -34,7 +34,7 @@ class ComparisonLevel(GroupLevel):
         runs = {name: run for own in first.cohorts for name, run in own.runs.items()}
         whole = Comparison(**vars(self._job(runs)), combinations=cohorts)
         declared = (method.comparison_steps for method in whole.catalogue.methods)
-        steps = [step for declare in declared if declare for step in declare()]
+        steps = [step for declare in declared if declare for step in declare(first.settings)]
         self.jobs, self.messages = [JobSteps(whole, steps, GroupNode)], []
 
     def _report(self, outcome: Outcome) -> Outcome:

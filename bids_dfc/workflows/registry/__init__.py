@@ -33,7 +33,7 @@ from bids_dfc.methods import (
     window,
 )
 from bids_dfc.pipeline.catalogue import Catalogue
-from bids_dfc.settings import SHARED, Settings, build_settings
+from bids_dfc.settings import SHARED, Settings, build_settings, questions
 from bids_dfc.settings.combinations import SECTION, combined_settings
 from bids_dfc.settings.config import option_values, read_config
 from bids_dfc.settings.option import Option, OptionGroup, option
@@ -84,13 +84,17 @@ def declared_options() -> dict[str, Option]:
 
 def merge_settings(flags: Mapping[str, Any]) -> Settings:
     """Flags beat the ``config`` file, which beats the ``preset``."""
-    path, known = flags.get("config"), [*declared_options(), "preset", SECTION]
+    path, known = flags.get("config"), [*declared_options(), "preset", SECTION, questions.SECTION]
     given = option_values(read_config(Path(path)), known, path) if path else {}
     given |= option_values({name: raw for name, raw in flags.items() if name != "config"}, known)
     preset, groups = given.pop("preset", None), catalogue().option_groups
     if preset is not None and str(preset) not in PRESETS:
         raise UsageError(f"preset {preset!r} is not one of {', '.join(PRESETS)}.")
+    plan = questions.read_plan(given.pop(questions.SECTION, []), Path(path or "").parent)
     if (section := given.pop(SECTION, None)) is None:
-        return build_settings(PRESETS.get(preset, {}) | given, preset, groups)
-    each = combined_settings(section, given, (preset, PRESETS.get(preset, {})), groups)
+        return replace(
+            build_settings(PRESETS.get(preset, {}) | given, preset, groups), questions=plan
+        )
+    combined = combined_settings(section, given, (preset, PRESETS.get(preset, {})), groups)
+    each = {key: replace(settings, questions=plan) for key, settings in combined.items()}
     return replace(next(iter(each.values())), combinations=each)

@@ -1,4 +1,4 @@
-"""The top of the group page: each test's answer, with the subjects' values and the edges."""
+"""The page's findings: what each test shows, with the subjects' values and the edges."""
 
 from contextlib import nullcontext
 from dataclasses import replace
@@ -18,12 +18,12 @@ from bids_dfc.io.derivatives.results import result_at
 from bids_dfc.measures import EDGE, NETWORK_PAIR
 from bids_dfc.reports import blocks
 from bids_dfc.reports.blocks import Text
-from bids_dfc.reports.boilerplate.text import results_name
 from bids_dfc.reports.figures.points import draw_subjects
 from bids_dfc.reports.figures.style import SQUARE
 from bids_dfc.reports.group.edge_tests import add_pair_tests, add_significant_edges
-from bids_dfc.reports.group.findings import Answer, answers_of, results_draft, scope
+from bids_dfc.reports.group.findings import TestSummary, scope, summaries_of
 from bids_dfc.reports.group.source import GroupSource
+from bids_dfc.reports.group.summary import EXPLORATORY
 from bids_dfc.reports.page import Page
 from bids_dfc.reports.tables import read_frame, table_of
 from bids_dfc.reports.words import counted
@@ -38,25 +38,37 @@ _ASIDE = (
 
 
 def add_findings(page: Page, source: GroupSource) -> None:
-    if not (answers := answers_of(source.findings)):
+    if not (summaries := summaries_of(source.findings)):
         return
     points = read_frame(source.folder / POINTS_FILE)
+    if source.answers.rows:
+        page.add(Text(EXPLORATORY, "warning"))
     page.add(Text(f"{scope(source.findings)} Every row is in {FILE}.", "small"))
-    for answer in answers:
-        page.add(Text(answer.heading, "heading"))
-        leading, n_open = answer.leading(), 2 if answer is answers[0] else 1
+    for summary in summaries:
+        page.add(Text(summary.heading, "heading"))
+        leading, n_open = summary.leading(), 2 if summary is summaries[0] else 1
         for place, row in enumerate(leading):
             _add_finding(page, source, row, points, place < n_open)
-        others = [row for row in answer.rows if row not in leading]
-        _add_others(page, source, replace(answer, rows=others), points)
+        others = [row for row in summary.rows if row not in leading]
+        _add_others(page, source, replace(summary, rows=others), points)
 
 
-def _add_others(page: Page, source: GroupSource, others: Answer, points: pd.DataFrame) -> None:
-    findings, uncertain, aside = map(others.having, (FINDING, UNCERTAIN, ASIDE))
+def _add_others(page: Page, source: GroupSource, others: TestSummary, points: pd.DataFrame) -> None:
+    findings, uncertain, aside = (
+        others.headline_rows,
+        others.having(UNCERTAIN),
+        others.having(ASIDE),
+    )
     with page.fold(counted(len(findings), "more finding")):
         for row in findings[:MOST_FURTHER_DRAWN]:
             _add_finding(page, source, row, points, True)
-        _add_table(page, findings[MOST_FURTHER_DRAWN:], f"Their subjects are in {POINTS_FILE}.")
+        rest = {
+            n
+            for row in findings[MOST_FURTHER_DRAWN:]
+            for n in (row.rank, *others.headlines.get(row.rank, ()))
+        }
+        rows = [row for row in others.rows if row.rank in rest]
+        _add_table(page, rows, f"Their subjects are in {POINTS_FILE}.")
     with page.fold(f"{len(uncertain):,} more that pass within their own family only"):
         caption = (
             f"Chance alone gives up to {source.alpha:.0%} of all families. Count one only if it "
@@ -85,6 +97,9 @@ def _add_finding(
     if row.verdict != NULL:
         with nullcontext() if is_open and row.verdict == FINDING else page.fold("Show the data"):
             _add_data(page, source, row, points[points["rank"] == row.rank])
+    under = [source.findings.rows[rank - 1] for rank in source.findings.headlines.get(row.rank, ())]
+    with page.fold(f"{len(under):,} more that rest on the same subjects and regions"):
+        _add_table(page, under, "They tell this effect again, and are no further evidence for it.")
 
 
 def _add_data(page: Page, source: GroupSource, row: Finding, points: pd.DataFrame) -> None:
@@ -100,10 +115,3 @@ def _add_data(page: Page, source: GroupSource, row: Finding, points: pd.DataFram
             add_significant_edges(page, source, result, name)
         elif row.element == NETWORK_PAIR.noun:
             add_pair_tests(page, source, result, row, name)
-
-
-def add_draft(page: Page, source: GroupSource) -> None:
-    if paragraphs := results_draft(source.findings):
-        file = f"logs/{results_name(source.folder.name)}.md"
-        page.add(Text(f"Written from {FILE} alone, for you to check and adapt. It is in {file}."))
-        page.add(*map(Text, paragraphs))

@@ -1,0 +1,139 @@
+"""A question and its answer, in plain sentences."""
+
+from collections.abc import Sequence
+from functools import partial
+from math import isnan
+
+from bids_dfc.group.questions.binding import Asked
+from bids_dfc.group.questions.places import chosen_elements
+from bids_dfc.group.questions.values import Values
+from bids_dfc.group.wording import Claim, Point, estimate_text, sample_size
+from bids_dfc.io.derivatives.answers_file import RULED_OUT, SUPPORTED, Answer
+from bids_dfc.measures import WHOLE_RUN
+from bids_dfc.reports.words import counted, listed, number
+from bids_dfc.settings.questions import MEAN
+from bids_dfc.stats.group.subjects import Row
+
+
+def title(asked: Asked) -> str:
+    """Such as ``Correlation, condition 2back (task-wm), clustering``."""
+    cohort, declared, question = asked.cohort, asked.example.declared, asked.question
+    labels = {key: label for key, label in {**declared.entities, **declared.scope}.items() if label}
+    if len(asked.conditions) == 1 and asked.conditions[0] != WHOLE_RUN:
+        labels["cond"] = asked.conditions[0]
+    text = cohort.catalogue.glossary.title(
+        declared, {k: cohort.typed(k, v) for k, v in labels.items()}
+    )
+    chosen = {"task": question.task, "ses": question.session, "atlas": question.atlas}
+    if place := " ".join(f"{k}-{v.removeprefix(f'{k}-')}" for k, v in chosen.items() if v):
+        text += f" ({place})"
+    details = filter(None, map(labels.get, ("hierarchy", "metric", "kind")))
+    return ", ".join([text, *(detail.replace("_", " ") for detail in details)])
+
+
+def subject_of(values: Values) -> str:
+    """Such as ``excess variability, averaged over the 16 edges between Default and Attention,``."""
+    question, elements = values.asked.question, values.features.elements
+    name = values.asked.example.declared.feature.name
+    if values.asked.example.declared.own_test:
+        name = values.features.declared.feature.name
+    if question.combine != MEAN and len(elements) > 1:
+        return name
+    if values.n_chosen > 1:
+        return (
+            f"{name.rstrip(',')}, averaged over the "
+            f"{counted(values.n_chosen, values.noun)}{_place(values)},"
+        )
+    return f"{name.rstrip(',')} ({elements.name_of(0)})" if elements.kind.keys else name
+
+
+def _place(values: Values) -> str:
+    question = values.asked.question
+    if file := question.edges or question.mask:
+        return f" in {file.name}"
+    if question.targets:
+        is_directed = values.asked.cohort.catalogue.glossary.measure(
+            values.features.declared
+        ).directed
+        pattern = " from {} to {}" if is_directed else " between {} and {}"
+        return pattern.format(
+            *(" + ".join(names) for names in (question.sources, question.targets))
+        )
+    within = "within" if len(values.asked.example.elements.kind.keys) > 1 else "of"
+    return f" {within} {' + '.join(question.sources)}" if question.sources else ""
+
+
+def described(values: Values) -> str:
+    """What is tested, for the methods text and the figure."""
+    text = f"{title(values.asked)}: {subject_of(values).rstrip(',')}"
+    if (count := len(values.features.elements)) > 1:
+        text += f" in each of {counted(count, values.features.elements.kind.noun)}{_place(values)}"
+    return text + _among(values)
+
+
+def _among(values: Values) -> str:
+    conditions = (*values.asked.cohort.settings.group.where, *values.asked.question.where)
+    return f", among those with {listed(conditions)}" if conditions else ""
+
+
+def sentence(row: Answer, values: Values, signs: Sequence[float]) -> str:
+    """``signs`` are those of the significant elements."""
+    asked, noun = values.asked, values.features.elements.kind.noun
+    claim = Claim.made_by(asked.test, partial(asked.cohort.typed, "cond"))
+    what, elements = subject_of(values), f"{counted(row.n_tested, noun)}{_place(values)}"
+    what = what.rstrip(",") + claim.of + ("," if what.endswith(",") else "")
+    predicted = {"greater": claim.positive, "less": claim.negative}.get(row.direction, claim.either)
+    anywhere = f" in any of the {elements}" if row.n_tested > 1 else ""
+    if row.verdict == SUPPORTED:
+        text = f"{what} {claim.direction(row.t)}"
+        if row.n_tested > 1:
+            n_alike = sum(sign * row.t > 0 for sign in signs) if not isnan(row.t) else len(signs)
+            text += f" in {n_alike:,} of the {elements}"
+            if n_alike < len(signs):
+                text += f", and the other way in {len(signs) - n_alike:,}"
+    elif row.verdict == RULED_OUT:
+        size = f"{number(row.smallest_effect)} {row.unit}".strip()
+        text = f"it is ruled out that {what} {predicted} by {size} or more{anywhere}"
+    elif row.n_tested:
+        text = f"no evidence that {what} {predicted}{anywhere}"
+        if row.p <= asked.cohort.alpha:
+            text += " that outlasts the plan's correction"
+    else:
+        text = f"whether {what} {predicted} could not be tested"
+    return f"{title(asked)}: {text}{_among(values)}."
+
+
+def evidence_text(row: Answer, points: Sequence[Point], df1: float, n_questions: int) -> str:
+    estimate = estimate_text(row, points, df1)
+    text = sample_size(points)
+    text += f". Strongest, {row.strongest}: " if row.n_tested > 1 else ": "
+    kind = "max-T p" if row.n_tested > 1 else "p"
+    text += f"{estimate}; {'' if row.direction == 'either' else 'one-sided '}{kind} = {row.p:.2g}"
+    if n_questions > 1:
+        text += f", p = {row.pplan:.2g} over the plan's {n_questions} questions"
+    if row.verdict == RULED_OUT:
+        text += f"; equivalence p = {row.pequivalence:.2g}"
+    if not isnan(row.detectable):
+        size = f"{number(row.detectable)} {row.unit}".strip()
+        text += f". Alone, this test would find {size} with 80% power"
+    if not isnan(row.n_needed) and row.n_needed > row.n:
+        text += f", and {number(row.smallest_effect)} with n = {number(row.n_needed)}"
+    return f"{text}."
+
+
+def planned_line(asked: Asked) -> str:
+    """For a dry run."""
+    question, features, model = asked.question, asked.example, asked.cohort.model
+    n_chosen = len(chosen_elements(question, features.elements, asked.cohort.regions))
+    elements = counted(n_chosen, features.elements.kind.noun)
+    n_subjects = len(
+        {
+            row.subject
+            for row in model.included(Row.of(r.entities) for r in asked.cohort.runs.values())
+        }
+    )
+    return (
+        f"Question {question.name}: {title(asked)}, {question.feature} of {elements} "
+        f"({question.combine}); {asked.test.expression} ({question.direction}) under "
+        f"{model.formula}, in up to {n_subjects} subjects."
+    )

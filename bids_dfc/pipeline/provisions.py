@@ -1,0 +1,68 @@
+"""What the participant level must compute for a plan, by the methods' declarations alone."""
+
+from collections.abc import Iterable, Mapping
+
+from bids_dfc.measures import METRIC, Measure, Table
+from bids_dfc.pipeline.catalogue import Catalogue, Provision
+from bids_dfc.settings import Settings
+from bids_dfc.settings.questions import Question
+
+
+def needed_options(
+    question: Question, settings: Settings, catalogue: Catalogue
+) -> dict[str, object]:
+    """Raises if no analysis has such a feature."""
+    measures = {
+        measure.label: (method, measure)
+        for method in catalogue.methods
+        for measure in method.measures
+    }
+    if question.measure not in measures:
+        raise question.unknown("measure", question.measure, measures)
+    method, measure = measures[question.measure]
+    offered = (each.provision(question, settings) for each in catalogue.methods if each.provision)
+    provisions = list(filter(None, offered)) or [_of_measure(question, measure, catalogue)]
+    if not any(question.feature in provision.features for provision in provisions):
+        others = [
+            label for label, (_, each) in measures.items() if question.feature in _features(each)
+        ]
+        error = question.unknown("feature", question.feature, provisions[0].features)
+        if others and not (question.metric or question.seed):
+            remedy = f"{error.remedy} It is a feature of the measures {', '.join(others)}."
+            raise question.refuse(
+                "feature", f"{measure.label} has no {question.feature!r}.", remedy
+            )
+        raise error
+    needs = [provision.options for provision in provisions]
+    if method.name and all(provision.needs_estimator for provision in provisions):
+        needs.insert(0, {"analyses": (method.name,)})
+    if question.feature == "excess" and (question.metric or not measure.excess_by_default):
+        needs.append({"surrogates": 1})  # any number turns the excess on
+    return joined(needs)
+
+
+def joined(needs: Iterable[Mapping[str, object]]) -> dict[str, object]:
+    """An option with several values gets those of all."""
+    options: dict[str, object] = {}
+    for name, value in (item for need in needs for item in need.items()):
+        if isinstance(value, tuple) and isinstance(before := options.get(name), tuple):
+            value = tuple(dict.fromkeys(before + value))
+        options[name] = value
+    return options
+
+
+def _of_measure(question: Question, measure: Measure, catalogue: Catalogue) -> Provision:
+    tables = (each for each in measure.features.values() if isinstance(each, Table))
+    has_metrics = any(METRIC in table.elements and not table.over_thresholds for table in tables)
+    if question.metric and not has_metrics:
+        metrics = (name for method in catalogue.methods for name in method.metrics)
+        raise question.unknown("metric", question.metric, metrics)
+    return Provision(_features(measure))
+
+
+def _features(measure: Measure) -> list[str]:
+    labels = []
+    for label, feature in measure.features.items():
+        if feature.is_tested:
+            labels += feature.values if isinstance(feature, Table) else [label]
+    return labels

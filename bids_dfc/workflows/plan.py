@@ -1,0 +1,93 @@
+"""What a plan asks of the participant level, and what a folder remembers of its study."""
+
+import shlex
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from bids_dfc.io.derivatives.combinations import stored_combinations
+from bids_dfc.io.derivatives.configuration import stored_configuration
+from bids_dfc.pipeline.provisions import joined, needed_options
+from bids_dfc.settings import Settings, options_of
+from bids_dfc.settings.combinations import SECTION
+from bids_dfc.settings.inputs import FINDING_INPUTS, Regions, Timing
+from bids_dfc.settings.option import flag
+from bids_dfc.workflows.registry import catalogue, declared_options
+
+# Jobs may each have a filter file of their own, so the last one says nothing of the study.
+_REMEMBERED = {*FINDING_INPUTS, *options_of(Regions, Timing)} - {"bids_filter_file"}
+
+
+def completed(level: str, output_dir: Path, settings: Settings) -> Settings:
+    """With how the study was found and read before, and with what a plan needs, where the command
+    does not say. ``--overwrite`` starts afresh."""
+    saved = _saved(output_dir)
+    names = {"raw_dir"} if level == "group" else _REMEMBERED
+    if level == "participant" and settings.running.overwrite:
+        names, saved = set(), {}
+    varied = {name for each in settings.combinations for name in each.labels}
+    given = {*settings.given, *varied}
+    filled = {name: saved[name] for name in names - given if name in saved}
+    needs = joined(needed_options(each, settings, catalogue()) for each in settings.questions)
+    if needs and level == "participant" and "analyses" not in given:
+        needs = {"store": saved.get("store", "lean"), **_with_saved(needs, saved)}
+        filled |= {name: value for name, value in needs.items() if name not in given}
+    return settings.changed(**filled)
+
+
+def how_to_add(input_dir: Path, output_dir: Path, settings: Settings) -> str:
+    """The command that computes what the results lack for the plan."""
+    saved = _saved(output_dir)
+    needs = joined(needed_options(each, settings, catalogue()) for each in settings.questions)
+    needs = {
+        name: value for name, value in _with_saved(needs, saved).items() if value != saved.get(name)
+    }
+    words = [word for name, value in needs.items() for word in _as_flag(name, value)]
+    replaces = [flag(name) for name in needs if name in saved]
+    words += ["--overwrite"] if replaces else []
+    kept = (
+        f"It redoes only the steps that take {' or '.join(replaces)}."
+        if replaces
+        else "It redoes nothing."
+    )
+    if output_dir.parent.name == SECTION:
+        return f"Rerun the participant level of the {SECTION} with: {shlex.join(words)}. {kept}"
+    start = [
+        "bids-dfc",
+        input_dir,
+        output_dir,
+        "participant",
+        "--config",
+        output_dir / "logs/settings.toml",
+    ]
+    return f"This adds it:\n  {shlex.join([*map(str, start), *words])}\n{kept}"
+
+
+def _saved(output_dir: Path) -> dict[str, object]:
+    """The participant level's options, but for those whose files are not here."""
+    folders = [
+        output_dir,
+        *(output_dir / SECTION / each.name for each in stored_combinations(output_dir)),
+    ]
+    typed, declared = (
+        next(filter(None, (stored_configuration(f).typed for f in folders)), {}),
+        declared_options(),
+    )
+    saved = {}
+    for name in typed.keys() & declared.keys():
+        with suppress(ValueError):
+            saved[name] = (
+                declared[name].default if typed[name] is None else declared[name].read(typed[name])
+            )
+    return saved
+
+
+def _with_saved(needs: Mapping[str, object], saved: Mapping[str, object]) -> dict[str, object]:
+    """What the folder has stays, so that a need which it meets changes nothing."""
+    merged = joined([{name: saved[name] for name in needs if name in saved}, needs])
+    return {k: v if isinstance(v, tuple) else saved.get(k) or v for k, v in merged.items()}
+
+
+def _as_flag(name: str, value: object) -> list[str]:
+    values = value if isinstance(value, tuple) else () if value is True else (value,)
+    return [flag(name), *map(str, values)]

@@ -1,0 +1,120 @@
+"""Holds a plan against the input, before the participant level does any work."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from difflib import get_close_matches
+from pathlib import Path
+
+from bids_dfc.errors import Caution, DataError
+from bids_dfc.group.covariates import MOTION, Sources
+from bids_dfc.group.questions.model import model_of, naming, tasks_of
+from bids_dfc.group.questions.places import named_regions, read_edge_table
+from bids_dfc.group.where import unselected
+from bids_dfc.io.derivatives.records import Record
+from bids_dfc.io.derivatives.resolved import resolved_runs
+from bids_dfc.io.discovery import find_participants, phenotype_roots
+from bids_dfc.io.events import read_events
+from bids_dfc.measures import WHOLE_RUN
+from bids_dfc.pipeline.provisions import needed_options
+from bids_dfc.pipeline.run_job import RunJob
+from bids_dfc.pipeline.timeline import condition_labels
+from bids_dfc.settings import Settings
+from bids_dfc.settings.inputs import FINDING_INPUTS, Phenotypes, Selection
+from bids_dfc.settings.questions import Question
+
+
+def check_plan(input_dir: Path, jobs: Sequence[RunJob]) -> list[Caution]:
+    """A job that has only some of the runs checks only what those must all have."""
+    settings, cautions = jobs[0].settings, []
+    is_whole = not any(settings.values(Selection.options.keys() - FINDING_INPUTS).values())
+    conditions = _conditions(jobs) if is_whole else {}
+    for question in settings.questions:
+        _check_regions(question, jobs[0])
+        tasks = tasks_of(question, settings)
+        if is_whole:
+            _check_labels(question, jobs, tasks, conditions)
+            with suppress(DataError):  # the table, or the subjects, may not all be there yet
+                _check_model(question, input_dir, jobs, tasks, conditions)
+        needed = needed_options(question, settings, jobs[0].catalogue).get("analyses", ())
+        chosen = [method.name for method in jobs[0].catalogue.chosen(settings)]
+        if isinstance(needed, tuple) and (
+            lacking := [name for name in needed if name not in chosen]
+        ):
+            text = (
+                f"Question {question.name} needs --analyses {' '.join(lacking)}, if the folder "
+                "lacks that."
+            )
+            cautions.append(Caution(str(jobs[0].output_dir), text))
+    return cautions
+
+
+def _conditions(jobs: Sequence[RunJob]) -> dict[str, str]:
+    """Their names, by label."""
+    names = {}
+    for job in jobs:
+        with suppress(DataError):  # told with the run
+            if events := read_events(job.run, job.settings.conditions):
+                names |= {label: name for name, label in condition_labels(events).items()}
+    return names
+
+
+def _check_regions(question: Question, job: RunJob) -> None:
+    atlases = job.regions
+    if question.atlas and atlases and question.atlas.removeprefix("atlas-") not in atlases:
+        raise question.unknown("atlas", question.atlas, atlases)
+    if len(atlases) > 1 and not (
+        question.atlas or question.seed or question.mask or question.metric
+    ):
+        raise question.must_choose("atlas", atlases)
+    chosen = atlases.get((question.atlas or "").removeprefix("atlas-"))
+    for regions in [chosen] if chosen else list(atlases.values())[: len(atlases) == 1]:
+        named_regions(question, "from", regions)
+        named_regions(question, "to", regions)
+        if question.edges:
+            read_edge_table(question, regions)
+
+
+def _check_labels(
+    question: Question, jobs: Sequence[RunJob], tasks: Sequence[str], conditions: dict[str, str]
+) -> None:
+    named = [("task", "task", question.task), ("session", "ses", question.session)]
+    for key, entity, label in (*named, *(("test", "task", task) for task in tasks)):
+        known = sorted({job.run.entities.get(entity, "") for job in jobs} - {""})
+        if label and label.removeprefix(f"{entity}-") not in known:
+            raise question.unknown(key, label, known)
+    names = [*conditions.values(), WHOLE_RUN]
+    is_by_hand = jobs[0].settings.masks.condition_mask
+    if question.condition and question.condition not in (*names, *conditions) and not is_by_hand:
+        raise question.unknown("condition", question.condition, names)
+    # Methods have further contrasts of their own, so only what looks like a slip is refused.
+    names = [text.partition("=")[0].strip() for text in jobs[0].settings.model.contrasts] or names
+    if (
+        question.contrast
+        and question.contrast not in (*names, *conditions)
+        and get_close_matches(question.contrast, names, 1, 0.75)
+    ):
+        raise question.unknown("contrast", question.contrast, names)
+
+
+def _check_model(
+    question: Question,
+    input_dir: Path,
+    jobs: Sequence[RunJob],
+    tasks: Sequence[str],
+    conditions: dict[str, str],
+) -> None:
+    settings: Settings = jobs[0].settings
+    if settings.masks.condition_mask:
+        return
+    raw_dir = settings.selection.raw_dir
+    table = settings.group.participants_file or find_participants(input_dir, raw_dir)
+    runs = resolved_runs(input_dir, [Record(job.run.entities, "", {}, {}) for job in jobs])
+    codes = settings[Phenotypes].missing_codes
+    sources = Sources(table, phenotype_roots(input_dir, raw_dir), list(runs.values()), codes)
+    model_of(question, settings, sources, conditions, tasks)
+    # Motion is not known yet.
+    of_table = [
+        each for each in (*settings.group.where, *question.where) if each.column not in MOTION
+    ]
+    with naming(question, "where"):
+        unselected(of_table, sources, "where")

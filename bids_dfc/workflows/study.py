@@ -1,0 +1,82 @@
+"""The jobs of a study's group level: each cohort's steps, then those over them all."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bids_dfc.errors import Caution, Message, UsageError
+from bids_dfc.group.cohort import Cohort, GroupJob, Study, together
+from bids_dfc.group.findings import StudyFindings
+from bids_dfc.group.measures_table import MeasuresTable
+from bids_dfc.group.model import paired_tasks
+from bids_dfc.group.questions.answers import PlanAnswers
+from bids_dfc.group.questions.binding import Asked, bind_plan
+from bids_dfc.group.steps import checks, exploring_steps
+from bids_dfc.interfaces.group import GroupNode
+from bids_dfc.io.derivatives.results import Results
+from bids_dfc.pipeline.steps import Step, with_parents
+from bids_dfc.settings.option import flag
+from bids_dfc.settings.questions import nearest
+from bids_dfc.workflows.graph import JobSteps
+
+_TABLE = ["table.tsv"]
+_FINDINGS = Step("findings", StudyFindings, makes=_TABLE, quick=True, is_last=True)
+_ANSWERS = Step("answers", PlanAnswers, makes=_TABLE, threaded=True, is_last=True)
+_MEASURES = Step("measures", MeasuresTable, makes=_TABLE, quick=True, is_last=True)
+
+
+def study_jobs(
+    level: GroupJob, cohorts: Sequence[Cohort], messages: list[Message]
+) -> list[JobSteps]:
+    """Raises what is wrong with the plan or with any step. Warnings join the ``messages``."""
+    settings, jobs = level.settings, []
+    plan = bind_plan(cohorts) if settings.questions else []
+    if settings.explores:
+        cohorts = [*cohorts, *_paired_cohorts(level, cohorts)]
+    for cohort in cohorts:
+        if steps := _steps(cohort, plan):
+            for step in steps:
+                step.work().check(checked := cohort.seen_by(step))
+                messages += checked.cautions
+            jobs.append(JobSteps(cohort, steps, GroupNode))
+    if not settings.explores:
+        messages += _idle_options(level, [step for todo in jobs for step in todo.steps])
+    working = [cohort for cohort in cohorts if any(todo.job is cohort for todo in jobs)]
+    runs = {name: run for cohort in working for name, run in cohort.runs.items()}
+
+    def over_all(steps: list[Step], cohorts: Sequence[Cohort]) -> JobSteps:
+        study = Study(**vars(replace(level, runs=runs)), cohorts=cohorts)
+        return JobSteps(study, steps, GroupNode, gathers=True)
+
+    if plan:
+        jobs.append(over_all([_ANSWERS], cohorts))
+    last = [_FINDINGS, _MEASURES] if settings.explores else [_MEASURES]
+    return [*jobs, over_all(last, [replace(cohort, results=Results()) for cohort in cohorts])]
+
+
+def _paired_cohorts(level: GroupJob, cohorts: Sequence[Cohort]) -> list[Cohort]:
+    known = [cohort.entities.get("task", "") for cohort in cohorts]
+    tasks = paired_tasks(level.settings.group)
+    for task in (task for task in tasks if task not in known):
+        raise UsageError(f"--group-tests: there is no task {task!r}.", nearest(task, known))
+    if tasks and not (paired := together(cohorts, tasks)):
+        cause = f"--group-tests: the tasks {', '.join(tasks)} share no atlas or space."
+        raise UsageError(cause, "Run the participant level on them with the same one.")
+    return paired if tasks else []
+
+
+def _steps(cohort: Cohort, plan: Sequence[Asked]) -> list[Step]:
+    """With a plan alone, the checks of the cohorts that it asks about, and what it builds on."""
+    if cohort.settings.explores:
+        return sorted([*checks(cohort), *exploring_steps(cohort)], key=lambda step: step.is_last)
+    sources = [asked.step for asked in plan if cohort.where in asked.origins]
+    earlier = with_parents(need.step for step in sources for need in step.needs if need.step)
+    return [*earlier, *checks(cohort)] if sources else []
+
+
+def _idle_options(level: GroupJob, steps: Sequence[Step]) -> list[Caution]:
+    settings, used = level.settings, {name for step in steps for name in step.options}
+    groups = (group for method in level.catalogue.methods for group in method.options)
+    of_methods = (name for group in groups if group.level == "group" for name in group.options)
+    idle = [flag(name) for name in of_methods if name in settings.given and name not in used]
+    text = f"With a plan, only its questions are answered. For {', '.join(idle)}, add --explore."
+    return [Caution(str(level.output_dir), text)] if idle else []
