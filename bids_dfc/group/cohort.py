@@ -140,6 +140,6 @@ def together(cohorts: Sequence[Cohort], tasks: Collection[str]) -> list[Cohort]:
             runs = {name: run for cohort in alike for name, run in cohort.runs.items()}
             results = Results(result for cohort in alike for result in cohort.results)
             shared = {each.name: getattr(alike[0], each.name) for each in fields(GroupJob)}
-            level = GroupJob(**shared | {"runs": runs})
+            level = replace(GroupJob(**shared), runs=runs)
             joined.append(gather_cohort(level, dict(entities), results, alike[0].model.sources, {}))
     return joined

@@ -99,7 +99,7 @@ class MeasuresTable(Work[Study]):
             values = {
                 row: v for each in measures for row, v in zip(each.rows, each.values, strict=True)
             }
-            columns[name] = np.array([values.get(row, np.nan) for row in rows])
+            columns[name] = [values.get(row, np.nan) for row in rows]
             sidecar[name] = {"Description": measures[0].description, "Units": measures[0].unit}
         out.named(desc="measures").table("table", columns, sidecar)
 

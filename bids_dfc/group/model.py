@@ -191,7 +191,7 @@ class CohortModel(GroupModel):
 
 
 def asked_tests(options: Group) -> list[Hypothesis]:
-    """Where the model has a column ``task``, a test of that compares subjects, and pairs nothing."""
+    """If the model has a column ``task``, a test of that compares subjects and pairs nothing."""
     is_column = (Variable("task"),) in parse_formula(options.group_model)
 
     def placed(effect: Effect) -> Effect:

@@ -61,7 +61,7 @@ def _of_measure(question: Question, measure: Measure, catalogue: Catalogue) -> P
 
 
 def _features(measure: Measure) -> list[str]:
-    labels = []
+    labels: list[str] = []
     for label, feature in measure.features.items():
         if feature.is_tested:
             labels += feature.values if isinstance(feature, Table) else [label]

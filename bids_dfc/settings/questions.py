@@ -37,7 +37,7 @@ def nearest(given: str, valid: Iterable[str]) -> str:
 
 @dataclass(frozen=True)
 class Question:
-    """Each field is a key of the file, but that ``from`` is ``sources`` and ``to`` is ``targets``."""
+    """The fields are the file's keys, but ``from`` is ``sources`` and ``to`` is ``targets``."""
 
     name: str
     feature: str

@@ -9,7 +9,7 @@ _JOINED = re.compile(r"\s(and|or|&&?|\|\|?)\s.*[=<>]", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Condition:
-    """``operator`` is ``==``, ``!=``, ``<``, ``<=``, ``>``, ``>=``, or ``in`` with several values."""
+    """``operator`` is a comparison, or ``in`` with several values."""
 
     column: str
     operator: str

@@ -50,7 +50,7 @@ def check_plan(input_dir: Path, jobs: Sequence[RunJob]) -> list[Caution]:
 
 def _conditions(jobs: Sequence[RunJob]) -> dict[str, str]:
     """Their names, by label."""
-    names = {}
+    names: dict[str, str] = {}
     for job in jobs:
         with suppress(DataError):  # told with the run
             if events := read_events(job.run, job.settings.conditions):

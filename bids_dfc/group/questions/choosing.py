@@ -59,7 +59,7 @@ def of_feature(question: Question, candidates: Iterable[Candidate]) -> list[Cand
 
 
 def is_computed(question: Question, candidates: Sequence[Candidate]) -> bool:
-    """Whether the question's kind of feature is among these; a misspelt name is for :func:`choose`."""
+    """Whether its kind of feature is among these. A misspelt name is left to :func:`choose`."""
     given = {"metric": question.metric or "", "seed": question.seed or ""}
     left = [one for each in candidates for one in _by_element(each, question, given)]
     if left and any(

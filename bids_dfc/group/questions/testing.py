@@ -59,9 +59,9 @@ class Tested:
 def test_question(
     values: Values, job: GroupJob, left_out: Collection[Row] = ()
 ) -> tuple[Tested | None, list[str]]:
-    """None if no element could be tested; and the warnings. ``job`` lends its threads and memory."""
-    shared = {"threads": job.threads, "memory_gb": job.memory_gb, "folder": job.folder}
-    cohort = replace(values.asked.cohort, cautions=[], ledger=Ledger(), **shared)
+    """The test, or None if no element has one; and warnings. ``job`` lends threads and memory."""
+    cohort = replace(values.asked.cohort, cautions=[], ledger=Ledger(), folder=job.folder)
+    cohort = replace(cohort, threads=job.threads, memory_gb=job.memory_gb)
     model = cohort.model.variant(left_out={**cohort.model.left_out, **dict.fromkeys(left_out, "")})
     results = [r for r in run_tests(cohort, values.features, model) if isinstance(r, FamilyResult)]
     if not (results and (result := results[0]).evidence and result.resamples):

@@ -36,7 +36,7 @@ class Values:
 
 def read_values(plan: Sequence[Asked], made: Mapping[str, Sequence[Path]]) -> list[Values]:
     """``made`` holds by cohort the files of this level's earlier steps, such as the states."""
-    by_question = {}
+    by_question: dict[Asked, Values] = {}
 
     def source(asked: Asked) -> tuple:
         declared = asked.example.declared

@@ -15,6 +15,7 @@ from bids_dfc.group.memory import Room
 from bids_dfc.group.stored_features import RELMAT
 from bids_dfc.grouping import grouped
 from bids_dfc.io.derivatives.dynamics_file import open_hdf5, read_strings, write_strings
+from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.measures import CORRECTIONS, Feature
 from bids_dfc.methods.states.frames import RegionFrames
