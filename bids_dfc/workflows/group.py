@@ -68,7 +68,8 @@ class GroupLevel:
         try:
             self.jobs = self.all_jobs = study_jobs(level, self.cohorts, self.messages)
         except NotComputedError as error:
-            raise UsageError(error.cause, how_to_add(input_dir, output_dir, settings)) from None
+            remedy = how_to_add(input_dir, output_dir, settings, error.question)
+            raise UsageError(error.cause, remedy) from None
 
     def _job(self, runs: Mapping[str, ResolvedRun]) -> GroupJob:
         """What all jobs of this level share."""

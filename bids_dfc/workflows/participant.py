@@ -26,6 +26,7 @@ from bids_dfc.io.derivatives.failures import Failure, note_attempt
 from bids_dfc.io.derivatives.records import differences, fingerprint, run_records
 from bids_dfc.io.derivatives.staging import clear_leftovers, outdated_groups
 from bids_dfc.io.discovery import discover
+from bids_dfc.io.runs import Run
 from bids_dfc.pipeline.steps import Step, with_parents
 from bids_dfc.settings import Settings
 from bids_dfc.settings.inputs import FINDING_INPUTS, Selection
@@ -33,6 +34,7 @@ from bids_dfc.workflows.dry_run import describe_plans
 from bids_dfc.workflows.graph import JobSteps
 from bids_dfc.workflows.limits import check_limits
 from bids_dfc.workflows.outcome import Outcome, announce
+from bids_dfc.workflows.plan import steps_by_task
 from bids_dfc.workflows.planning import RunPlan, is_done, plan_run
 from bids_dfc.workflows.registry import catalogue
 from bids_dfc.workflows.reports import report_participants
@@ -53,15 +55,20 @@ class ParticipantLevel:
         dataset.check_output_folder(output_dir, input_dir)
         found = discover(input_dir, settings, any(method.needs_images for method in methods))
         last = {method.name: catalogue().last_steps(method, settings) for method in methods}
-        self.steps = steps = with_parents(itertools.chain(*last.values()))
-        self.plans = plans = [plan_run(run, steps, settings, output_dir) for run in found.runs]
+        self.steps = with_parents(itertools.chain(*last.values()))
+        tasks = {run.entities.get("task", "") for run in found.runs}
+        self._steps_by_task = steps_by_task(tasks, settings)
+        self.plans = plans = [
+            plan_run(run, steps, settings, output_dir)
+            for run in found.runs
+            if (steps := self._steps_of(run))
+        ]
         self.messages = [*found.problems, *(problem for plan in plans for problem in plan.messages)]
         if settings.questions and (jobs := [plan.job for plan in plans if not plan.failed]):
-            from bids_dfc.workflows.plan_check import (
-                check_plan,  # which loads the group's libraries
-            )
+            # Only a plan makes this level load the group's libraries.
+            from bids_dfc.workflows.plan_check import check_plan
 
-            self.messages += check_plan(input_dir, jobs)
+            self.messages += check_plan(input_dir, jobs, tasks)
         self._found = found
         saved = stored_configuration(output_dir).typed
         self._configuration = _configuration(last, settings, saved)
@@ -76,8 +83,13 @@ class ParticipantLevel:
         self.messages += (beyond_limits := check_limits(plans, settings, output_dir))
         is_full = exit_status(beyond_limits) == WriteError.exit_status
         usable = [plan for plan in plans if not (plan.failed or is_full)]
-        self.all_jobs = [JobSteps(plan.job, steps, RunNode) for plan in usable]
+        self.all_jobs = [
+            JobSteps(plan.job, self._steps_of(plan.job.run), RunNode) for plan in usable
+        ]
         self.jobs = [JobSteps(plan.job, plan.steps, RunNode) for plan in usable if plan.steps]
+
+    def _steps_of(self, run: Run) -> list[Step]:
+        return self._steps_by_task[run.entities.get("task", "")]
 
     def describe(self) -> str:
         return describe_plans(self.plans)
@@ -107,7 +119,7 @@ class ParticipantLevel:
         for plan in self.plans:
             run, failure = plan.job.run, None
             own = problems_among(plan.messages) or errors.get(plan.job.where, [])
-            if own or not is_done(plan.job, self.steps):
+            if own or not is_done(plan.job, self._steps_of(run)):
                 failed.append(run.name)
                 failure = self._failure(run.entities, own, plan.job.fingerprints)
             note_attempt(self.output_dir, run.entities, failure)

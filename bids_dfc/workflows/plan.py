@@ -1,17 +1,19 @@
 """What a plan asks of the participant level, and what a folder remembers of its study."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from bids_dfc.io.derivatives.combinations import stored_combinations
 from bids_dfc.io.derivatives.configuration import stored_configuration
 from bids_dfc.pipeline.provisions import joined, needed_options
+from bids_dfc.pipeline.steps import Step, with_parents
 from bids_dfc.settings import Settings, options_of
 from bids_dfc.settings.combinations import SECTION
 from bids_dfc.settings.inputs import FINDING_INPUTS, Regions, Timing
 from bids_dfc.settings.option import flag
+from bids_dfc.settings.questions import Question
 from bids_dfc.workflows.registry import catalogue, declared_options
 
 # Jobs may each have a filter file of their own, so the last one says nothing of the study.
@@ -35,14 +37,46 @@ def completed(level: str, output_dir: Path, settings: Settings) -> Settings:
     return settings.changed(**filled)
 
 
-def how_to_add(input_dir: Path, output_dir: Path, settings: Settings) -> str:
-    """The command that computes what the results lack for the plan."""
-    saved = _saved(output_dir)
-    needs = joined(needed_options(each, settings, catalogue()) for each in settings.questions)
-    needs = {
-        name: value for name, value in _with_saved(needs, saved).items() if value != saved.get(name)
+def steps_by_task(tasks: Collection[str], settings: Settings) -> dict[str, list[Step]]:
+    """Where the plan chooses the analyses, each task gets those of the questions about it."""
+    by_task = dict.fromkeys(tasks, settings)
+    if settings.questions and "analyses" not in settings.given:
+        for task in tasks:
+            asked = [
+                each for each in settings.questions if task in (_tasks(each, settings) or tasks)
+            ]
+            needs = joined(needed_options(each, settings, catalogue()) for each in asked)
+            by_task[task] = settings.changed(analyses=needs.get("analyses", ()))
+    steps = {
+        task: with_parents(
+            step
+            for method in catalogue().chosen(chosen)
+            for step in catalogue().last_steps(method, chosen)
+        )
+        for task, chosen in by_task.items()
     }
-    words = [word for name, value in needs.items() for word in _as_flag(name, value)]
+    if tasks and not any(steps.values()):
+        question = settings.questions[0]
+        key = "task" if question.task else "test"
+        raise question.unknown(key, _tasks(question, settings)[0], sorted(tasks))
+    return steps
+
+
+def _tasks(question: Question, settings: Settings) -> list[str]:
+    """Those that it names; none if it may be of any."""
+    from bids_dfc.group.questions.model import tasks_of  # which loads the group's libraries
+
+    return [question.task.removeprefix("task-")] if question.task else tasks_of(question, settings)
+
+
+def how_to_add(input_dir: Path, output_dir: Path, settings: Settings, question: Question) -> str:
+    """The command that computes what the results lack for a question."""
+    saved = _saved(output_dir)
+    needs = needed_options(question, settings, catalogue())
+    analyses = needs.pop("analyses", None)
+    needs = {k: value for k, value in _with_saved(needs, saved).items() if value != saved.get(k)}
+    chosen = needs | {"analyses": analyses, "task_label": tuple(_tasks(question, settings))}
+    words = [word for name, value in chosen.items() if value for word in _as_flag(name, value)]
     replaces = [flag(name) for name in needs if name in saved]
     words += ["--overwrite"] if replaces else []
     kept = (

@@ -1,6 +1,6 @@
 """Holds a plan against the input, before the participant level does any work."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
@@ -23,7 +23,9 @@ from bids_dfc.settings.inputs import FINDING_INPUTS, Phenotypes, Selection
 from bids_dfc.settings.questions import Question
 
 
-def check_plan(input_dir: Path, jobs: Sequence[RunJob]) -> list[Caution]:
+def check_plan(
+    input_dir: Path, jobs: Sequence[RunJob], all_tasks: Collection[str]
+) -> list[Caution]:
     """A job that has only some of the runs checks only what those must all have."""
     settings, cautions = jobs[0].settings, []
     is_whole = not any(settings.values(Selection.options.keys() - FINDING_INPUTS).values())
@@ -32,7 +34,8 @@ def check_plan(input_dir: Path, jobs: Sequence[RunJob]) -> list[Caution]:
         _check_regions(question, jobs[0])
         tasks = tasks_of(question, settings)
         if is_whole:
-            _check_labels(question, jobs, tasks, conditions)
+            _check_tasks(question, tasks, all_tasks)
+            _check_labels(question, jobs, conditions)
             with suppress(DataError):  # the table, or the subjects, may not all be there yet
                 _check_model(question, input_dir, jobs, tasks, conditions)
         needed = needed_options(question, settings, jobs[0].catalogue).get("analyses", ())
@@ -74,14 +77,16 @@ def _check_regions(question: Question, job: RunJob) -> None:
             read_edge_table(question, regions)
 
 
-def _check_labels(
-    question: Question, jobs: Sequence[RunJob], tasks: Sequence[str], conditions: dict[str, str]
-) -> None:
-    named = [("task", "task", question.task), ("session", "ses", question.session)]
-    for key, entity, label in (*named, *(("test", "task", task) for task in tasks)):
-        known = sorted({job.run.entities.get(entity, "") for job in jobs} - {""})
-        if label and label.removeprefix(f"{entity}-") not in known:
-            raise question.unknown(key, label, known)
+def _check_tasks(question: Question, paired: Sequence[str], known: Collection[str]) -> None:
+    for key, task in (("task", question.task), *(("test", task) for task in paired)):
+        if task and task.removeprefix("task-") not in known:
+            raise question.unknown(key, task, sorted(filter(None, known)))
+
+
+def _check_labels(question: Question, jobs: Sequence[RunJob], conditions: dict[str, str]) -> None:
+    sessions = sorted({job.run.entities.get("ses", "") for job in jobs} - {""})
+    if question.session and question.session.removeprefix("ses-") not in sessions:
+        raise question.unknown("session", question.session, sessions)
     names = [*conditions.values(), WHOLE_RUN]
     is_by_hand = jobs[0].settings.masks.condition_mask
     if question.condition and question.condition not in (*names, *conditions) and not is_by_hand:

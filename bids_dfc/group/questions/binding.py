@@ -26,6 +26,10 @@ from bids_dfc.stats.group.hypotheses import INTERCEPT, Hypothesis
 class NotComputedError(UsageError):
     """The results lack the feature of a question, which the participant level could add."""
 
+    def __init__(self, question: Question):
+        super().__init__(f"Question {question.name}: these results do not hold its feature.")
+        self.question = question
+
 
 @dataclass(frozen=True, eq=False)
 class Asked:
@@ -92,7 +96,7 @@ def _bind(
         question = replace(question, feature=question.test, test=INTERCEPT)
     candidates = of_feature(question, offers)
     if not is_computed(question, candidates):
-        raise NotComputedError(f"Question {question.name}: these results do not hold its feature.")
+        raise NotComputedError(question)
     chosen = choose(question, candidates)
     features, cohort = chosen.features, _own_cohort(question, chosen.cohort, tasks)
     if not cohort.model.hypotheses[0].effects and not features.declared.feature.zero_is_null:

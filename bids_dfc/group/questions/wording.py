@@ -14,6 +14,12 @@ from bids_dfc.reports.words import counted, listed, number
 from bids_dfc.settings.questions import MEAN
 from bids_dfc.stats.group.subjects import Row
 
+_GRAPH_METRICS = "graph metrics"
+
+
+def _with_unit(value: float, unit: str) -> str:
+    return f"{number(value)} ({unit})" if "," in unit else f"{number(value)} {unit}".strip()
+
 
 def title(asked: Asked) -> str:
     """Such as ``Correlation, condition 2back (task-wm), clustering``."""
@@ -27,6 +33,8 @@ def title(asked: Asked) -> str:
     chosen = {"task": question.task, "ses": question.session, "atlas": question.atlas}
     if place := " ".join(f"{k}-{v.removeprefix(f'{k}-')}" for k, v in chosen.items() if v):
         text += f" ({place})"
+    if _GRAPH_METRICS in declared.feature.name:
+        labels.pop("metric", None)  # the feature's name gets it
     details = filter(None, map(labels.get, ("hierarchy", "metric", "kind")))
     return ", ".join([text, *(detail.replace("_", " ") for detail in details)])
 
@@ -34,17 +42,20 @@ def title(asked: Asked) -> str:
 def subject_of(values: Values) -> str:
     """Such as ``excess variability, averaged over the 16 edges between Default and Attention,``."""
     question, elements = values.asked.question, values.features.elements
-    name = values.asked.example.declared.feature.name
-    if values.asked.example.declared.own_test:
-        name = values.features.declared.feature.name
+    name = values.features.declared.feature.name
+    if question.metric and _GRAPH_METRICS in name:
+        name = name.replace(_GRAPH_METRICS, question.metric.replace("_", " "))
+        name = name.replace(" their ", " its ")
+    if name == values.features.declared.label:
+        name = f"the {name}"
     if question.combine != MEAN and len(elements) > 1:
         return name
     if values.n_chosen > 1:
-        return (
-            f"{name.rstrip(',')}, averaged over the "
-            f"{counted(values.n_chosen, values.noun)}{_place(values)},"
-        )
-    return f"{name.rstrip(',')} ({elements.name_of(0)})" if elements.kind.keys else name
+        averaged = counted(values.n_chosen, values.noun) + _place(values)
+        return f"{name.rstrip(',')}, averaged over the {averaged},"
+    if not elements.kind.keys or elements.name_of(0) == question.metric:
+        return name
+    return f"{name.rstrip(',')} ({elements.name_of(0)})"
 
 
 def _place(values: Values) -> str:
@@ -92,12 +103,12 @@ def sentence(row: Answer, values: Values, signs: Sequence[float]) -> str:
             if n_alike < len(signs):
                 text += f", and the other way in {len(signs) - n_alike:,}"
     elif row.verdict == RULED_OUT:
-        size = f"{number(row.smallest_effect)} {row.unit}".strip()
+        size = _with_unit(row.smallest_effect, row.unit)
         text = f"it is ruled out that {what} {predicted} by {size} or more{anywhere}"
     elif row.n_tested:
         text = f"no evidence that {what} {predicted}{anywhere}"
         if row.p <= asked.cohort.alpha:
-            text += " that outlasts the plan's correction"
+            text = f"after correction over the plan, there is {text}"
     else:
         text = f"whether {what} {predicted} could not be tested"
     return f"{title(asked)}: {text}{_among(values)}."
@@ -114,7 +125,7 @@ def evidence_text(row: Answer, points: Sequence[Point], df1: float, n_questions:
     if row.verdict == RULED_OUT:
         text += f"; equivalence p = {row.pequivalence:.2g}"
     if not isnan(row.detectable):
-        size = f"{number(row.detectable)} {row.unit}".strip()
+        size = _with_unit(row.detectable, row.unit)
         text += f". Alone, this test would find {size} with 80% power"
     if not isnan(row.n_needed) and row.n_needed > row.n:
         text += f", and {number(row.smallest_effect)} with n = {number(row.n_needed)}"

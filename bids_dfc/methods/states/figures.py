@@ -1,6 +1,7 @@
 """Recurring patterns of connectivity, and when the subjects were in them."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -46,13 +47,18 @@ def add_states(page: Page, source: GroupSource) -> None:
             (_add_seed_centroids if "seed" in labels.entities else _add_centroids)(
                 page, source, labels
             )
-            _add_occupancy(page, source, labels)
-            if beside(labels, desc="groups").path.is_file():
+            if _was_explored(labels):
+                _add_occupancy(page, source, labels)
                 _add_groups(page, source, labels)
                 _add_stability(page, source, labels)
-            _add_transitions(page, source, labels)
-            _add_sequences(page, source, labels)
+                _add_transitions(page, source, labels)
+                _add_sequences(page, source, labels)
             _add_tables(page, source, labels)
+
+
+def _was_explored(labels: Result) -> bool:
+    """A plan alone shows what its states are, and no more."""
+    return beside(labels, desc="groups").path.is_file()
 
 
 def _add_centroids(page: Page, source: GroupSource, labels: Result) -> None:
@@ -74,9 +80,17 @@ def _add_centroids(page: Page, source: GroupSource, labels: Result) -> None:
         page.figure(
             stem_of(stored), "The states by region", "The mean of their volumes.", draw, inches
         )
+        if not _was_explored(labels):
+            return
         caption = "Mean over subjects within the state, which holds {:.0%} of all volumes."
         matrices = _mean_matrices(beside(stored, desc="subjects"), len(layout.names))
     scale = Scale.of(matrices, source.glossary.measure(labels).unit)
+    if not _was_explored(labels):
+        draw_one = partial(draw_matrix, layout=layout, scale=scale, directed=directed)
+        draw_all = partial(_draw_together, matrices=matrices, shares=shares, draw=draw_one)
+        inches = WIDE_INCHES, SQUARE[1] * math.ceil(len(matrices) / 2)
+        page.figure(stem_of(stored), "The states", "The mean of their frames.", draw_all, inches)
+        return
     for state, (matrix, share) in enumerate(zip(matrices, shares, strict=False), 1):
         draw = partial(draw_matrix, matrix=matrix, layout=layout, scale=scale, directed=directed)
         name, title = (
@@ -84,6 +98,17 @@ def _add_centroids(page: Page, source: GroupSource, labels: Result) -> None:
             f"State {state} of {len(shares)}",
         )
         page.figure(name, title, caption.format(share), draw, SQUARE)
+
+
+def _draw_together(
+    figure: Figure, matrices: np.ndarray, shares: np.ndarray, draw: Callable[..., Data]
+) -> Data:
+    panels = figure.subfigures(math.ceil(len(matrices) / 2), 2, squeeze=False).ravel()
+    tables = []
+    for state, matrix in enumerate(matrices, 1):
+        panels[state - 1].suptitle(f"State {state}: {shares[state - 1]:.0%} of frames")
+        tables.append(pd.DataFrame(draw(panels[state - 1], matrix=matrix)).assign(state=state))
+    return {str(name): column.to_numpy() for name, column in pd.concat(tables).items()}
 
 
 def _mean_matrices(subjects: Result, n_regions: int) -> np.ndarray:

@@ -33,16 +33,14 @@ def write_tables(
 ) -> None:
     _write_labels(runs, labels, out.named(desc="labels"))
     subjects = _pooled(runs, labels, k, ("sub", "ses"))
-    for desc, pools, columns_of, about in (
-        ("runs", _pooled(runs, labels, k, RUN_ENTITIES), _summary, _UNITS),
-        ("summary", subjects, _summary, _UNITS),
-        ("transitions", subjects, _transitions, {}),
-    ):
+    parts = [("summary", subjects, _summary, _UNITS), ("transitions", subjects, _transitions, {})]
+    if cohort.settings.explores:
+        parts.append(("runs", _pooled(runs, labels, k, RUN_ENTITIES), _summary, _UNITS))
+        _write_groups(cohort, subjects, out.named(desc="groups"))
+    for desc, pools, columns_of, sidecar in parts:
         tables = ((pool.entities, columns_of(pool)) for pool in pools)
         keys = _entity_keys(pool.entities for pool in pools)
-        _write_stacked(out.named(desc=desc), keys, tables, about)
-    if cohort.settings.explores:
-        _write_groups(cohort, subjects, out.named(desc="groups"))
+        _write_stacked(out.named(desc=desc), keys, tables, sidecar)
 
 
 def _write_groups(cohort: Cohort, subjects: Sequence[_Subject], out: Writer) -> None:

@@ -20,9 +20,9 @@ def add_answers(page: Page, source: GroupSource) -> None:
         return
     text = (
         f"The plan has {counted(len(answers.rows), 'question')} (checksum "
-        f"{answers.checksum[:12]}). One is supported at p ≤ {source.alpha:g} after correction "
-        "over these alone. Inconclusive is no evidence of an effect, and none of its absence. "
-        f"The numbers are in {FILE}."
+        f"{answers.checksum[:12]}). A question is supported if p ≤ {source.alpha:g} after "
+        "correction over these alone. Inconclusive is no evidence of an effect, and none of its "
+        f"absence. The numbers are in {FILE}."
     )
     page.add(Text(text, "small"))
     if changed := other_plans(answers):

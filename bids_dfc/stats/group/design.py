@@ -30,7 +30,7 @@ class GroupDesign:
         by_variable = {effect.variable: effect for effect in effects}
         tested = {effect.variable for effect in effects if effect.at is None}
         parts = {
-            term: reduce(np.kron, (self._weights(by_variable[v]) for v in term), np.ones(1))
+            term: _product([self._weights(by_variable[variable]) for variable in term])
             for term in self.columns
             if tested <= set(term) <= by_variable.keys()
         }
@@ -131,3 +131,7 @@ def _require_full_rank(matrix: np.ndarray, terms: Sequence[Term]) -> None:
             "Remove one of these terms from --group-model; an interaction needs subjects in "
             "every combination of levels.",
         )
+
+
+def _product(weights: Sequence[np.ndarray]) -> np.ndarray:
+    return reduce(np.kron, weights) if weights else np.ones(1)
