@@ -47,3 +47,11 @@ def equivalence_p(
     """
     towards = side * effect if side else np.abs(effect)
     return float(np.max(stdtr(df, (towards - bound) / se)))
+
+
+def tail_of_maximum(maxima: np.ndarray, alpha: float, df: float, ratios: np.ndarray) -> float:
+    """The upper tail that a typical element's t must reach to pass max-T.
+
+    The ``maxima`` are of the ordinary t, and ``ratios`` are each element's own t over that.
+    """
+    return float(stdtr(df, -np.quantile(maxima, 1 - alpha) * np.nanmedian(ratios)))

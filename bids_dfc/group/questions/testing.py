@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtr
 
 from bids_dfc.group.cautions import motion_caution
 from bids_dfc.group.checks.acquisition import check_acquisition
@@ -48,8 +47,8 @@ class Tested:
         se, df = (float(np.median(each[has_test])) for each in (statistics.se, statistics.df))
         tail = alpha if self.result.hypothesis.side else alpha / 2
         if self.evidence.n_tested > 1:
-            critical = np.quantile(self.resampled.null, 1 - alpha)
-            tail = min(tail, stdtr(procedure.degrees_of_freedom, -critical))
+            ratios = statistics.t / np.where(statistics.ordinary, statistics.ordinary, np.nan)
+            tail = min(tail, power.tail_of_maximum(self.resampled.null, alpha, df, ratios))
         bound, n = self.values.asked.question.smallest_effect, len(self.result.rows)
         n_regressors = n - procedure.degrees_of_freedom
         needed = power.rows_needed(bound, se, df, tail, n, n_regressors) if bound else np.nan
