@@ -41,8 +41,8 @@ class Results:
         self._group = GroupSource(folder, group_name, report)
         self._chosen = {
             key: [
-                str(own).removeprefix(_PREFIXES.get(key, ""))
-                for own in (value if isinstance(value, list | tuple) else [value])
+                str(item).removeprefix(_PREFIXES.get(key, ""))
+                for item in (value if isinstance(value, list | tuple) else [value])
             ]
             for key, value in chosen.items()
         }
@@ -61,11 +61,11 @@ class Results:
         rows = [
             {"level": level, **self._labels(result, columns), "ending": result.ending}
             | {"path": result.path}
-            for level, own, columns in (
+            for level, results, columns in (
                 ("participant", self._runs.results, _RUN_COLUMNS),
                 ("group", self._group.results, _GROUP_COLUMNS),
             )
-            for result in own
+            for result in results
         ]
         return self._told(self._narrowed(pd.DataFrame(rows)))
 
@@ -104,7 +104,7 @@ class Results:
 
     def _test(self, result: Result) -> pd.DataFrame:
         if result.ending == "relmat.tsv":
-            rows = _edges({own.entities["stat"]: own for own in self._by_test[_test_of(result)]})
+            rows = _edges({file.entities["stat"]: file for file in self._by_test[_test_of(result)]})
             test = StoredTest(result)
             return rows.assign(
                 n=rows.get("n", test.n_subjects), expression=test.procedure.expression
@@ -136,7 +136,7 @@ class Results:
                 labels["table"] = "edges"
             else:
                 labels.pop("feature", None)
-            if all(labels[key] in own for key, own in self._chosen.items() if key in labels):
+            if all(labels[key] in wanted for key, wanted in self._chosen.items() if key in labels):
                 rows = read(result)
                 rows = rows.assign(**labels)[list(dict.fromkeys([*labels, *rows]))]
                 parts.append(self._narrowed(rows))
@@ -145,8 +145,8 @@ class Results:
         return self._told(whole[[*whole.columns.difference(numbers, sort=False), *numbers]])
 
     def _narrowed(self, rows: pd.DataFrame) -> pd.DataFrame:
-        for key, own in self._chosen.items():
-            rows = rows[rows[key].astype(str).isin(own)] if key in rows else rows.iloc[:0]
+        for key, wanted in self._chosen.items():
+            rows = rows[rows[key].astype(str).isin(wanted)] if key in rows else rows.iloc[:0]
         return rows.reset_index(drop=True)
 
     def _told(self, rows: pd.DataFrame) -> pd.DataFrame:

@@ -103,7 +103,12 @@ class CohortModel(GroupModel):
             tests = list(itertools.product(*choices))
             if len(tests) > 1:  # and one F test of them all
                 both = zip(term, choices, strict=True)
-                tests.append(tuple((v.name, Effect(v)) if own[1:] else own[0] for v, own in both))
+                tests.append(
+                    tuple(
+                        (v.name, Effect(v)) if contrasts[1:] else contrasts[0]
+                        for v, contrasts in both
+                    )
+                )
             for parts in tests:
                 names, effects = zip(*parts, strict=True)
                 hypotheses.append(Hypothesis("X".join(names), effects))

@@ -124,13 +124,15 @@ def _rows(source: GroupSource) -> Iterator[str]:
 def _errors(source: GroupSource, methods: Methods, is_wild: bool) -> Iterator[str]:
     """Of every test that ran, in tables too."""
     ran = [table.metadata for table in source.select("table.tsv", desc="participants")]
-    if joint := sorted({name for own in ran for name in own.get("FTests", ())}):
+    if joint := sorted({name for sidecar in ran for name in sidecar.get("FTests", ())}):
         yield f"Any difference among three levels or more was tested by F ({listed(joint)})."
     for kind, errors, freedom, work in (
         ("HC2", "heteroskedasticity-consistent", "Satterthwaite's", "mackinnon1985"),
         ("CR2", "cluster-robust", "Bell and McCaffrey's", "bell2002"),
     ):
-        if names := sorted({n for own in ran for n in own.get("TestsByErrors", {}).get(kind, ())}):
+        if names := sorted(
+            {n for sidecar in ran for n in sidecar.get("TestsByErrors", {}).get(kind, ())}
+        ):
             yield (
                 f"The parametric p values of {listed(names)} came from {errors} ({kind}) errors "
                 f"{methods.cite(work)}, with {freedom} degrees of freedom."

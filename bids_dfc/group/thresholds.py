@@ -23,14 +23,20 @@ class CommonThresholds:
         for run in runs:
             with open_hdf5(beside(run, "graph.h5").path) as file:
                 self._levels, self._regions = file["thresholds"][()], read_strings(file, "regions")
-                for name, own in graph_files.defined_by_metric(file).items():
-                    self.shared[name] = self.shared.get(name, True) & (own | ~own.any(axis=0))
-                    self._anywhere[name] = self._anywhere.get(name, False) | own
-        self.shared = {name: own & self._anywhere[name] for name, own in self.shared.items()}
+                for name, defined in graph_files.defined_by_metric(file).items():
+                    self.shared[name] = self.shared.get(name, True) & (
+                        defined | ~defined.any(axis=0)
+                    )
+                    self._anywhere[name] = self._anywhere.get(name, False) | defined
+        self.shared = {
+            name: defined & self._anywhere[name] for name, defined in self.shared.items()
+        }
 
     def narrowed(self) -> list[str]:
         """The metrics of which some run loses a threshold."""
-        return [name for name, own in self.shared.items() if (own != self._anywhere[name]).any()]
+        return [
+            name for name, common in self.shared.items() if (common != self._anywhere[name]).any()
+        ]
 
     def table(self) -> dict[str, list[Any]]:
         rows = [
@@ -59,8 +65,8 @@ class CommonThresholds:
             beside(result, "graph.h5").path, self._remake, narrowed
         ) as file:
             for name in narrowed:
-                own = graph_files.own_thresholds(file[name], valid)
-                if ((used := own & self.shared[name]) == own).all():
+                defined = graph_files.own_thresholds(file[name], valid)
+                if ((used := defined & self.shared[name]) == defined).all():
                     continue
                 summaries = graph_files.summarise_metric(file[name], valid, masks, used)
                 for label, summary in summaries.items():

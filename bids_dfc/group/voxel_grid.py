@@ -22,10 +22,10 @@ def is_comparable(cohort: Cohort) -> bool:
 def common_grid(results: Sequence[Result]) -> Grid:
     grid = read_grid(results[0].path)
     for result in results[1:]:
-        if not (own := read_grid(result.path)).matches(grid):
+        if not (its_grid := read_grid(result.path)).matches(grid):
             how = "position or orientation"
-            if own.shape != grid.shape:
-                how = f"shape: {own.shape} against {grid.shape}"
+            if its_grid.shape != grid.shape:
+                how = f"shape: {its_grid.shape} against {grid.shape}"
             raise DataError(
                 f"Its voxel grid differs from that of {results[0].run_name} in {how}.",
                 "Resample every run to one template at one resolution and rerun the participant "

@@ -86,11 +86,16 @@ class Settings:
     def only(self, names: Collection[str]) -> "Settings":
         """With these options, and those that change no result or say where files are."""
         names = {*names, *Running.options, *FINDING_INPUTS}
-        return replace(self, groups={kind: own.only(names) for kind, own in self.groups.items()})
+        return replace(
+            self, groups={kind: group.only(names) for kind, group in self.groups.items()}
+        )
 
     def values(self, names: Collection[str]) -> dict[str, Any]:
         return {
-            n: getattr(own, n) for own in self.groups.values() for n in own.options if n in names
+            n: getattr(group, n)
+            for group in self.groups.values()
+            for n in group.options
+            if n in names
         }
 
     def plain(self, names: Collection[str], full_paths: bool = False) -> dict[str, Any]:
@@ -111,7 +116,7 @@ def build_settings(
     groups: Sequence[type[OptionGroup]] = SHARED,
 ) -> Settings:
     """Settings from option values as typed or as read from TOML, with all problems at once."""
-    declared = {name: own for group in groups for name, own in group.options.items()}
+    declared = {name: option for group in groups for name, option in group.options.items()}
     parsed: dict[type[OptionGroup], dict[str, Any]] = {group: {} for group in groups}
     problems = []
     for name, raw in given.items():
@@ -120,8 +125,10 @@ def build_settings(
         except ValueError as error:
             typed = " ".join(map(str, raw)) if isinstance(raw, list) else raw
             problems.append(f"{flag(name)} {typed}: {error}.")
-    values = {group: group(**own) for group, own in parsed.items()}
-    if problems := problems + [problem for own in values.values() for problem in own.problems()]:
+    values = {group: group(**typed_values) for group, typed_values in parsed.items()}
+    if problems := problems + [
+        problem for group in values.values() for problem in group.problems()
+    ]:
         raise UsageError("\n".join(problems))
     return Settings(values, preset, tuple(given))
 

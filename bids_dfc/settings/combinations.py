@@ -28,9 +28,9 @@ def combined_settings(
     groups: Sequence[type[OptionGroup]],
 ) -> dict[Combination, Settings]:
     """Choices beat the ``preset``, which is a name and its options, and none may be ``given``."""
-    declared = {name: own for group in groups for name, own in group.options.items()}
+    declared = {name: option for group in groups for name, option in group.options.items()}
     choices, combined = _choices(section, declared, given), {}
-    for picks in itertools.product(*(own.items() for own in choices.values())):
+    for picks in itertools.product(*(values.items() for values in choices.values())):
         labels = {name: label for name, (label, _) in zip(choices, picks, strict=True)}
         chosen = {name: raw for name, (_, raw) in zip(choices, picks, strict=True)}
         typed = {k: raw for k, raw in {**preset[1], **given, **chosen}.items() if raw is not None}

@@ -82,8 +82,8 @@ def _word_tokens(word: str, is_condition: Callable[[str], bool]) -> list[_Token]
 
 def _take(tokens: list[_Token], operators: str) -> str:
     """Removes and returns the next token if it is one of these operators."""
-    found = tokens and tokens[0].is_operator and tokens[0].text in operators
-    return tokens.pop(0).text if found else ""
+    is_next = tokens and tokens[0].is_operator and tokens[0].text in operators
+    return tokens.pop(0).text if is_next else ""
 
 
 def _sum(tokens: list[_Token]) -> Weights:

@@ -58,10 +58,14 @@ class OptionGroup:
     options: ClassVar[dict[str, Option]]
 
     def __init_subclass__(cls) -> None:
-        cls.options = {name: own for name, own in vars(cls).items() if isinstance(own, Option)}
+        cls.options = {
+            name: member for name, member in vars(cls).items() if isinstance(member, Option)
+        }
 
     def __init__(self, **values: Any):
-        vars(self).update({name: own.default for name, own in self.options.items()} | values)
+        vars(self).update(
+            {name: declared.default for name, declared in self.options.items()} | values
+        )
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("options cannot be changed")

@@ -58,11 +58,11 @@ class Running(OptionGroup):
     def problems(self) -> list[str]:
         if self.plugin == LOCAL:
             return ["--plugin-args needs a scheduler in --plugin."] if self.plugin_args else []
-        own = SCHEDULERS[self.plugin].arguments
+        accepted = SCHEDULERS[self.plugin].arguments
         problems = [
-            f"--plugin {self.plugin} takes {own}, not {key}."
+            f"--plugin {self.plugin} takes {accepted}, not {key}."
             for key in self.plugin_arguments()
-            if key.endswith("_args") and key != own
+            if key.endswith("_args") and key != accepted
         ]
         if self.work_dir is None:
             problems.append("--plugin needs a --work-dir that the compute nodes can see.")

@@ -109,7 +109,7 @@ def _write_inclusion(cohort: Cohort, out: Writer) -> None:
     columns: dict[str, list[Any]] = {"participant_id": [f"sub-{e.row.subject}" for e in entries]}
     for name in ("session", "test", "included", "reason", "run"):
         columns[name] = [getattr(entry, name) for entry in entries]
-    columns |= {name: [own[name] for own in motion] for name in MOTION}
+    columns |= {name: [measures[name] for measures in motion] for name in MOTION}
     columns |= {"unit": [model.units.get(e.row.subject) for e in entries]} if model.units else {}
     procedures = sorted(
         {family.procedure for family in _families(cohort)}, key=lambda p: (p.test, p.errors)
@@ -140,7 +140,7 @@ def _correct_by_tests(cohort: Cohort, entries: list[_Entry]) -> list[_Entry]:
         session, test, rows = family.session, family.hypothesis.name, set(family.rows)
         named = {key: family.declared.entities.get(key) for key in ("seed", "meas", "contrast")}
         what = join_entities(named | {"desc": family.declared.label, "cond": family.condition})
-        entered |= {(row, own) for row in rows for own in (test, None)}
+        entered |= {(row, label) for row in rows for label in (test, None)}
         for entry in expected.get((session, test)) or expected.get((session, None), []):
             if entry.included and entry.row not in rows:
                 absent.append((entry.row.subject, entry.session, test, entry.row, what))
@@ -169,8 +169,8 @@ def _session_entries(cohort: Cohort) -> Iterator[_Entry]:
     )
     for session, results in by_entity(cohort.results, "ses").items():
         measures = {
-            subject: {result.entities["meas"] for result in own if "meas" in result.entities}
-            for subject, own in by_entity(results, "sub").items()
+            subject: {result.entities["meas"] for result in files if "meas" in result.entities}
+            for subject, files in by_entity(results, "sub").items()
         }
         every = set().union(*measures.values())
         for subject in sorted(others):
@@ -197,7 +197,7 @@ def _paired_entries(cohort: Cohort) -> Iterator[_Entry]:
             scanned = {
                 r.entities["sub"] for r in cohort.results if r.entities.get("ses") == session
             }
-            subjects = [own for own in model.subjects if not session or own in scanned]
+            subjects = [subject for subject in model.subjects if not session or subject in scanned]
             rows = [Row(subject, having[0].sessions) for subject in subjects]
             if lacking := sorted(set(rows) - set(having)):
                 who = subject_list(row.subject for row in lacking)

@@ -24,9 +24,11 @@ _DESCRIPTION = (
 def write_sample(cohort: Cohort, out: Writer, included: Sequence[Row]) -> None:
     model, factor = cohort.model, cohort.grouping
     columns: dict[str, Mapping[Row, Any]] = {
-        variable.column: own for variable, own in model.columns.items() if variable != SESSION
+        variable.column: by_row for variable, by_row in model.columns.items() if variable != SESSION
     }
-    columns |= {name: own for name, own in model.covariates.motion.items() if name not in columns}
+    columns |= {
+        name: by_row for name, by_row in model.covariates.motion.items() if name not in columns
+    }
     table = []
     for sessions, rows in grouped(included, lambda row: row.sessions).items():
         parts: dict[tuple[str | None, str], list[Row]] = {(None, WHOLE_RUN): rows}
@@ -35,8 +37,8 @@ def write_sample(cohort: Cohort, out: Writer, included: Sequence[Row]) -> None:
             parts |= {(factor.column, level): levels[level] for level in sorted_levels(levels)}
         for group, members in parts.items():
             lines: list[tuple] = [("participants", None, len(members), None, None)]
-            for name, own in columns.items():
-                lines += [(name, *line) for line in _summary(own, members, rows)]
+            for name, by_row in columns.items():
+                lines += [(name, *line) for line in _summary(by_row, members, rows)]
             table += [(sessions[0] if sessions else None, *group, *line) for line in lines]
     by_column = {name: [line[at] for line in table] for at, name in enumerate(_COLUMNS)}
     out.named(desc="sample").table("table", by_column, {"Description": _DESCRIPTION})

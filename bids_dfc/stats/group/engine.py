@@ -161,8 +161,8 @@ def fit_rows(
 
 
 def _columns(fit: Fit, plan: Plan) -> dict[str, np.ndarray]:
-    own = {"effect": fit.effect, "se": fit.se, "t": fit.t}
+    estimates = {"effect": fit.effect, "se": fit.se, "t": fit.t}
     if plan.is_joint:
-        own = {"f": fit.f, "df1": np.full(len(fit.f), fit.df1)}
+        estimates = {"f": fit.f, "df1": np.full(len(fit.f), fit.df1)}
     p = fit.p
-    return own | {"df": fit.df, "n": fit.n, "p": p, "pfdr": benjamini_hochberg(p)}
+    return estimates | {"df": fit.df, "n": fit.n, "p": p, "pfdr": benjamini_hochberg(p)}

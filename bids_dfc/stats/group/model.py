@@ -63,8 +63,8 @@ class GroupModel:
 
     def variant(self, **changes: Any) -> "GroupModel":
         """Another question about the same rows and units."""
-        own = {each.name: getattr(self, each.name) for each in fields(GroupModel) if each.init}
-        return GroupModel(**own | changes)
+        current = {each.name: getattr(self, each.name) for each in fields(GroupModel) if each.init}
+        return GroupModel(**current | changes)
 
     def included(self, rows: Iterable[Row]) -> list[Row]:
         return [row for row in rows if row not in self.left_out]
@@ -75,7 +75,7 @@ class GroupModel:
 
     def design(self, rows: Sequence[Row]) -> GroupDesign:
         """For included rows. Raises DataError if they cannot carry the model."""
-        data = {v: np.array([own[row] for row in rows]) for v, own in self.columns.items()}
+        data = {v: np.array([by_row[row] for row in rows]) for v, by_row in self.columns.items()}
         return build_design(self.terms, data, len(rows))
 
     def plan(self, rows: Sequence[Row], hypothesis: Hypothesis) -> Plan:
@@ -92,7 +92,7 @@ class GroupModel:
         weighed = [design.levels.keys() & term for term in self.terms if tested <= set(term)]
         sizes = [np.bincount(self._cells(rows, factors)).tolist() for factors in weighed]
         # An odd number cannot be split more evenly than by one.
-        ends = ((min(own), max(own)) for own in sizes)
+        ends = ((min(counts), max(counts)) for counts in sizes)
         unequal = next(((a, b) for a, b in ends if 5 * b > 6 * a and b > a + 1), None)
         plan = Plan(design.matrix, contrast, len(rows) - design.matrix.shape[1], unequal)
         if self.resampling == "permute" or (self.resampling == "auto" and not unequal):

@@ -29,21 +29,21 @@ def qc_fc(
     slope = Hypothesis("motion", (Effect(_MOTION),))
     unknown = {row: "" for row in values.rows if row not in motion}
     model = model.variant(terms=[(_MOTION,)], columns={_MOTION: motion}, left_out=unknown)
-    found = fit_rows((None, None), values, model, slope)
-    if found.fit is None or not (tested := ~np.isnan(found.fit.t)).any():
+    fitted = fit_rows((None, None), values, model, slope)
+    if fitted.fit is None or not (tested := ~np.isnan(fitted.fit.t)).any():
         return {}
-    t, df = found.fit.t[tested], found.fit.df[tested]
+    t, df = fitted.fit.t[tested], fitted.fit.df[tested]
     r, by_distance = t / np.sqrt(t**2 + df), np.nan
     if distances is not None:
         placed = np.isfinite(distances := distances[tested])
-        if min(len(np.unique(own[placed])) for own in (r, distances)) > 2:
+        if min(len(np.unique(column[placed])) for column in (r, distances)) > 2:
             by_distance = spearmanr(r[placed], distances[placed]).statistic
     return {
-        "n": len(found.rows),
+        "n": len(fitted.rows),
         "n_tested": int(tested.sum()),
         "median_abs_r": float(np.median(np.abs(r))),
         "chance_abs_r": float(np.sqrt(betaincinv(0.5, np.median(df) / 2, 0.5))),
-        "share_significant": float(np.mean(found.statistics["p"][tested] <= alpha)),
-        "share_fdr": float(np.mean(found.statistics["pfdr"][tested] <= alpha)),
+        "share_significant": float(np.mean(fitted.statistics["p"][tested] <= alpha)),
+        "share_fdr": float(np.mean(fitted.statistics["pfdr"][tested] <= alpha)),
         "distance_dependence": float(by_distance),
     }
