@@ -42,7 +42,7 @@ class Question:
     name: str
     feature: str
     test: str
-    measure: str = "correlation"
+    measure: str
     condition: str | None = None
     contrast: str | None = None
     metric: str | None = None
@@ -83,14 +83,15 @@ class Question:
         return keys
 
 
-def read_plan(section: object, folder: Path) -> tuple[Question, ...]:
+def read_plan(section: object, folder: Path, default_measure: str) -> tuple[Question, ...]:
     """Files that the questions name are looked for from the plan's ``folder``."""
     if not (isinstance(section, list) and all(isinstance(keys, Mapping) for keys in section)):
         raise UsageError(f"Each question stands below a line [[{SECTION}]], with two brackets.")
     if len(section) > MOST_QUESTIONS:
         cause = f"The plan has {len(section):,} questions, and the most is {MOST_QUESTIONS}."
         raise UsageError(cause, 'To test many elements, ask one question with combine = "each".')
-    questions = tuple(_question(keys, at, folder) for at, keys in enumerate(section, 1))
+    completed = ({"measure": default_measure, **keys} for keys in section)
+    questions = tuple(_question(keys, at, folder) for at, keys in enumerate(completed, 1))
     names = [question.name.lower() for question in questions]
     for question in questions:
         if names.count(question.name.lower()) > 1:

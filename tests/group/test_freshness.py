@@ -65,16 +65,17 @@ def test_runs_are_checked_where_the_file_of_an_option_is_elsewhere(dfc, folders,
     assert "input has changed since: sub-0" in alarms(dfc, folders)[-1]
 
 
-def test_a_job_that_forgets_the_raw_dir_is_the_one_named(dfc, folders, tmp_path):
+def test_a_job_that_forgets_the_raw_dir_gets_it_from_the_folder(dfc, folders, tmp_path):
     series_study(folders[0], 2)
     raw = write_tsv(tmp_path / "raw" / "task-test_events.tsv", EVENTS).parent
     dfc(*folders, *WINDOW, "--raw-dir", raw, "--participant-label", 0).ok()
     dfc(*folders, *WINDOW, "--participant-label", 1).ok()
     assert tomllib.loads((folders[1] / "logs/settings.toml").read_text())["raw-dir"] == str(raw)
-    assert "input has changed since: sub-1_task-test." in alarms(dfc, folders)[0]
+    assert only(folders[1] / "sub-1", "*cond-a_stat-mean_relmat.tsv")
+    assert alarms(dfc, folders) == []
     raw.rename(tmp_path / "moved")
     (told,) = alarms(dfc, folders)
-    assert "could not be checked against the input: sub-0_task-test." in told
+    assert "could not be checked against the input: sub-0_task-test, sub-1_task-test." in told
 
 
 def test_the_first_release_saved_no_raw_dir_and_its_absence_is_no_change(dfc, tmp_path):

@@ -147,8 +147,7 @@ def test_a_forgotten_raw_dir_does_not_cost_the_conditions(dfc, folders, tmp_path
     raw = write_tsv(tmp_path / "raw" / "task-test_events.tsv", EVENTS).parent
     dfc(*folders, *WINDOW).ok()
     dfc(*folders, *WINDOW, "--raw-dir", raw).ok()
-    forgotten = dfc(*folders, *WINDOW)
-    assert forgotten.status == 64 and f"--raw-dir: {raw} -> (not set)" in forgotten.stderr
+    assert "1 were already done" in dfc(*folders, *WINDOW).ok().stdout
     assert only(folders[1], "*cond-a_stat-mean_relmat.tsv")
 
 

@@ -124,7 +124,8 @@ def test_the_findings_are_a_node_after_every_other(dfc, study, tmp_path):
     dfc(*study, *QUICK, "--dry-run", "--write-graph", tmp_path / "graph.dot").ok()
     drawn = (tmp_path / "graph.dot").read_text()
     nodes = set(re.findall(r"^    (\w+) \[", drawn, re.MULTILINE))
-    assert set(re.findall(r"(\w+) -> findings_1 ", drawn)) == nodes - {"findings_1"} > {"motion_0"}
+    of_cohort = nodes - {"findings_1", "measures_1"}
+    assert set(re.findall(r"(\w+) -> findings_1 ", drawn)) == of_cohort > {"motion_0"}
 
 
 def test_the_librarys_findings_are_the_tables(dfc, study):

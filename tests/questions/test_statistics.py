@@ -1,5 +1,7 @@
 """The arithmetic behind a plan's verdicts, and behind the findings' shares and headlines."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from bids_dfc.group.headlines import Candidate, headlines
 from bids_dfc.stats import power
 from bids_dfc.stats.step_down import Resampled, step_down
+from bids_dfc.stats.study import study_p
 
 
 def resampled(seed, identities):
@@ -52,3 +56,30 @@ def test_equivalence_is_the_worst_of_the_one_sided_tests(seed, bound):
     fit = values.mean(axis=0), stats.sem(values), np.full(4, 14)
     for side, expected in ((1, below), (-1, above), (0, max(below, above))):
         assert power.equivalence_p(*fit, bound, side) == pytest.approx(expected)
+
+
+@given(st.integers(1, 60), st.integers(0, 400))
+def test_the_shares_of_alpha_add_up_and_favour_the_main_families(n_main, n_further):
+    roles = ["main"] * n_main + ["further"] * n_further
+    shares = 1e-9 / study_p([1e-9] * len(roles), roles)
+    assert shares.sum() == pytest.approx(1) and shares[:n_main].sum() > 0.5 - 1e-9
+    assert (shares[0] > 4 * shares[n_main:] - 1e-9).all()
+
+
+def test_findings_share_a_headline_only_with_the_same_test_subjects_and_regions():
+    values, others = np.random.default_rng(0).normal(size=(2, 30))
+
+    def finding(points, regions, test="dx"):
+        by_region = None if regions is None else np.array(regions, float)
+        evidence = SimpleNamespace(points=dict(enumerate(points)), by_region=by_region)
+        return Candidate(test, "atlas", False, evidence)
+
+    findings = [
+        finding(values, [3, 3, 0, 0]),
+        finding(-values + 0.3 * others, [2, 3, 0, 0]),
+        finding(values, None),
+        finding(values, [0, 0, 3, 3]),
+        finding(others, [3, 3, 0, 0]),
+        finding(values, [3, 3, 0, 0], "age"),
+    ]
+    assert headlines(findings) == [0, 0, 0, 3, 4, 5]

@@ -147,7 +147,11 @@ def test_every_test_is_counted_and_corrected_over(study):
     assert f"{n_tests:,} tests ran, in {len(rows)} families" in draft
     tables = rows.query("correction == 'FDR' and role != 'aside'")
     tables = tables[~tables["warnings"].str.contains("does not bear it out", na=False)]
-    factor = 2 * tables["role"].map(rows["role"].value_counts())
+    counts = rows["role"].value_counts()
+    assert counts["further"] < 4 * counts["main"]  # so a main family counts as four
+    factor = (4 * counts["main"] + counts["further"]) / tables["role"].map(
+        {"main": 4, "further": 1}
+    )
     np.testing.assert_allclose(tables["pstudy"], np.minimum(1, factor * tables["pfamily"]))
     assert ((rows["pstudy"] <= 0.05) == (rows["verdict"] == "finding")).all()
     assert set(rows.query("test == 'variance_vs_all' or feature == 'std'")["verdict"]) == {"aside"}

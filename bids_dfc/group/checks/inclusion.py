@@ -145,12 +145,14 @@ def _correct_by_tests(cohort: Cohort, entries: list[_Entry]) -> list[_Entry]:
             if entry.included and entry.row not in rows:
                 absent.append((entry.row.subject, entry.session, test, entry.row, what))
     included, missed = {(e.row, e.test): e for e in entries if e.included}, []
-    for (_, session, test, row), own in sorted(grouped(absent, lambda a: a[:4]).items(), key=str):
+    for (_, session, test, row), absences in sorted(
+        grouped(absent, lambda a: a[:4]).items(), key=str
+    ):
         never = {(row, test), (row, None)} & included.keys() - entered
         for entry in map(included.__getitem__, never):
             entry.included, entry.reason = False, "no values to test"
         if not never:
-            lacking = some(list(dict.fromkeys(what for *_, what in own)), 6)
+            lacking = some(list(dict.fromkeys(what for *_, what in absences)), 6)
             missed.append(_Entry(row, session, test, False, f"no values of {lacking}"))
     if who := sorted({subject for subject, *_ in absent}):
         cohort.warn(f"Not in every test, for want of values: {subject_list(who)}.")

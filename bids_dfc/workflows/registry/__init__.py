@@ -90,7 +90,8 @@ def merge_settings(flags: Mapping[str, Any]) -> Settings:
     preset, groups = given.pop("preset", None), catalogue().option_groups
     if preset is not None and str(preset) not in PRESETS:
         raise UsageError(f"preset {preset!r} is not one of {', '.join(PRESETS)}.")
-    plan = questions.read_plan(given.pop(questions.SECTION, []), Path(path or "").parent)
+    typed_plan, folder = given.pop(questions.SECTION, []), Path(path or "").parent
+    plan = questions.read_plan(typed_plan, folder, window.CORRELATION.label)
     if (section := given.pop(SECTION, None)) is None:
         return replace(
             build_settings(PRESETS.get(preset, {}) | given, preset, groups), questions=plan
