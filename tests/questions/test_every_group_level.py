@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
 
 from bids_dfc.settings.where import condition
-from tests.questions.support import BETWEEN, SCANS, UPPER, least_squares
+from tests.questions.support import ASKED, BETWEEN, SCANS, UPPER, least_squares
 from tests.support import only, read_relmat, read_tsv
 
 
@@ -21,7 +20,7 @@ def explored(study):
     tests = "men=(group:ill - group:well) * sex:M", "game=task:game - task:rest"
     options = "--where", "site in A, B", "age < 59", "--group-tests", *tests, "--permutations", 50
     above = "states = 2"
-    study.run(*options, model="~ group * sex", above=above, name="some", report=True).ok()
+    study.run(*options, model="~ group * sex", above=above, name="some").ok()
     return study.folder, ((study.people.site != "C") & (study.people.age < 59)).to_numpy()
 
 
@@ -35,7 +34,8 @@ def test_where_holds_for_means_states_and_counts(study, explored):
     assert set(static(folder, "stat-n")) == {chosen.sum()}
     states = read_tsv(only(folder, "task-rest*desc-summary_states.tsv"))
     assert set(states["sub"]) == set(np.flatnonzero(chosen))
-    methods = (study.root / "out/logs/methods-group-some.md").read_text()
+    study.run("--where", "site in A, B", "age < 59", name="told", report=True, primary=ASKED).ok()
+    methods = (study.root / "out/logs/methods-group-told.md").read_text()
     assert "Only participants with site in A, B and age < 59 were analysed" in methods.replace(
         "\\", ""
     )
@@ -53,8 +53,7 @@ def test_a_simple_effect_and_two_tasks_equal_least_squares(study, explored):
     change = study.z[SCANS[2]][chosen][:, UPPER] - z
     cells = [change[(ill == a) & (women == b)].mean(axis=0) for a in (0, 1) for b in (0, 1)]
     effect = static(folder, "test-game_stat-effect", "ses-pre")
-    assert stats.pearsonr(effect, np.mean(cells, axis=0)).statistic > 0.95
-    assert_allclose(effect, change.mean(axis=0), atol=0.02)
+    assert_allclose(effect, np.mean(cells, axis=0), atol=1e-5)
 
 
 def test_the_table_of_subjects_has_phenotypes_and_broad_features(study, explored):

@@ -58,7 +58,7 @@ def test_states_and_a_methods_own_test_equal_exploring(study):
     beyond = {"feature": "variance_beyond_level", "metric": "clustering", "condition": "go"}
     questions = {
         "time": GAME | GROUPS | {"feature": "occupancy", "state": 2},
-        "steps": GAME | GROUPS | {"feature": "transition", "state": [1, 2]},
+        "steps": GAME | GROUPS | {"feature": "probability", "state": [1, 2]},
         "inside": GAME | GROUPS | {"feature": "mean", "state": 1, "from": "D1", "to": "V2"},
         "beyond": GAME | beyond | {"test": "intercept", "model": "~ 1"},
     }
@@ -70,7 +70,7 @@ def test_states_and_a_methods_own_test_equal_exploring(study):
     assert rows.t["time"] == pytest.approx(
         states.query("feature == 'occupancy' and state == 2").t.item(), rel=1e-4
     )
-    step = states.query("feature == 'transition' and state == 1 and next_state == 2")
+    step = states.query("feature == 'probability' and state == 1 and next_state == 2")
     assert rows.t["steps"] == pytest.approx(step.t.item(), rel=1e-4)
     inside = read_relmat(only(study.folder, "*desc-state1_test-dx_stat-t_relmat.tsv"))
     assert rows.t["inside"] == pytest.approx(inside[0, 7], rel=1e-3)

@@ -1,9 +1,10 @@
 """``--states``: recurring patterns of connectivity, one fit for all subjects and sessions."""
 
+import re
+
 from bids_dfc.io.derivatives.results import Results
 from bids_dfc.methods.states.definitions import (
     MEASURES,
-    MOST_STATES,
     VISIT_FEATURES,
     StateOptions,
     is_of_states,
@@ -45,7 +46,7 @@ def _provision(question: Question, settings: Settings) -> Provision | None:
     if options.state_method != "kmeans" and question.measure != options.state_method:
         raise question.unknown("measure", question.measure, [options.state_method])
     of_signals = question.measure in (measure.label for measure in MEASURES)
-    features = [*VISIT_FEATURES, "mean", *(f"state{n + 1}" for n in range(MOST_STATES))]
+    features = [*VISIT_FEATURES, "mean", *re.findall(r"^state\d+$", question.feature)]
     return Provision(features, {"analyses": ("window",)} if of_signals else {})
 
 
