@@ -11,10 +11,13 @@ import pandas as pd
 
 from bids_dfc.dynamics import edge_index
 from bids_dfc.grouping import grouped
+from bids_dfc.io.derivatives.answers_file import Answer
+from bids_dfc.io.derivatives.findings_file import Finding
 from bids_dfc.io.derivatives.records import subject_records
 from bids_dfc.io.derivatives.relmat_file import read_edges
 from bids_dfc.io.derivatives.results import Result
 from bids_dfc.io.derivatives.stored_tests import StoredTest
+from bids_dfc.io.derivatives.typed_tables import as_columns
 from bids_dfc.measures import MISSING, WHOLE_RUN
 from bids_dfc.reports.contents import WholeReport
 from bids_dfc.reports.group.source import GroupSource, stem_of
@@ -38,8 +41,8 @@ class Results:
         self._group = GroupSource(folder, group_name, report)
         self._chosen = {
             key: [
-                str(own).removeprefix(_PREFIXES.get(key, ""))
-                for own in (value if isinstance(value, list | tuple) else [value])
+                str(item).removeprefix(_PREFIXES.get(key, ""))
+                for item in (value if isinstance(value, list | tuple) else [value])
             ]
             for key, value in chosen.items()
         }
@@ -58,11 +61,11 @@ class Results:
         rows = [
             {"level": level, **self._labels(result, columns), "ending": result.ending}
             | {"path": result.path}
-            for level, own, columns in (
+            for level, results, columns in (
                 ("participant", self._runs.results, _RUN_COLUMNS),
                 ("group", self._group.results, _GROUP_COLUMNS),
             )
-            for result in own
+            for result in results
         ]
         return self._told(self._narrowed(pd.DataFrame(rows)))
 
@@ -79,7 +82,18 @@ class Results:
 
     @cached_property
     def findings(self) -> pd.DataFrame:
-        return self._told(self._narrowed(pd.DataFrame(self._group.findings.columns())))
+        return self._told(
+            self._narrowed(pd.DataFrame(as_columns(Finding, self._group.findings.rows)))
+        )
+
+    @cached_property
+    def answers(self) -> pd.DataFrame:
+        return pd.DataFrame(as_columns(Answer, self._group.answers.rows))
+
+    @cached_property
+    def measures(self) -> pd.DataFrame:
+        tables = self._group.select("table.tsv", desc="measures")
+        return read_frame(tables[0].path).replace(MISSING, None) if tables else pd.DataFrame()
 
     def _summary(self, result: Result) -> pd.DataFrame:
         if result.ending == "relmat.tsv":
@@ -90,7 +104,7 @@ class Results:
 
     def _test(self, result: Result) -> pd.DataFrame:
         if result.ending == "relmat.tsv":
-            rows = _edges({own.entities["stat"]: own for own in self._by_test[_test_of(result)]})
+            rows = _edges({file.entities["stat"]: file for file in self._by_test[_test_of(result)]})
             test = StoredTest(result)
             return rows.assign(
                 n=rows.get("n", test.n_subjects), expression=test.procedure.expression
@@ -122,7 +136,7 @@ class Results:
                 labels["table"] = "edges"
             else:
                 labels.pop("feature", None)
-            if all(labels[key] in own for key, own in self._chosen.items() if key in labels):
+            if all(labels[key] in wanted for key, wanted in self._chosen.items() if key in labels):
                 rows = read(result)
                 rows = rows.assign(**labels)[list(dict.fromkeys([*labels, *rows]))]
                 parts.append(self._narrowed(rows))
@@ -131,8 +145,8 @@ class Results:
         return self._told(whole[[*whole.columns.difference(numbers, sort=False), *numbers]])
 
     def _narrowed(self, rows: pd.DataFrame) -> pd.DataFrame:
-        for key, own in self._chosen.items():
-            rows = rows[rows[key].astype(str).isin(own)] if key in rows else rows.iloc[:0]
+        for key, wanted in self._chosen.items():
+            rows = rows[rows[key].astype(str).isin(wanted)] if key in rows else rows.iloc[:0]
         return rows.reset_index(drop=True)
 
     def _told(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -197,7 +211,8 @@ def results(folder: str | Path, group_name: str = "main", **chosen: Any) -> Resu
     -------
     Results
         ``.summaries`` has each run's ``value`` of every edge and table row; ``.tests`` the group's
-        statistics of each; ``.findings`` one row for each family of tests; and ``.files`` the
+        statistics of each; ``.findings`` one row for each family of tests; ``.answers`` one for
+        each planned question; ``.measures`` one for each subject and session; and ``.files`` the
         ``path`` of every result, maps too.
 
     Examples

@@ -50,5 +50,6 @@ class GroupNode(StepNode[GroupJob]):
         files = [(unfinished / name).replace(job.folder / name) for name in names]
         unfinished.rmdir()
         finished_mark(job, self.step).mkdir(exist_ok=True)
+        job.ledger.files = files
         self._results["ledger"] = job.ledger
         return files

@@ -17,6 +17,7 @@ from bids_dfc.settings.inputs import (
     Timing,
 )
 from bids_dfc.settings.option import OptionGroup, flag
+from bids_dfc.settings.questions import Question
 from bids_dfc.settings.running import Running
 
 Values = TypeVar("Values", bound=OptionGroup)
@@ -49,12 +50,14 @@ class Settings:
     """The shared groups of options are attributes; a method's own is ``settings[ItsOptions]``.
 
     With ``combinations``, these are the first one's, and the command runs them all.
+    ``questions`` are the study's plan.
     """
 
     groups: Mapping[type[OptionGroup], Any]
     preset: str | None = None
     given: Collection[str] = field(default=(), compare=False)
     combinations: Mapping[Combination, "Settings"] = field(default_factory=dict, compare=False)
+    questions: Sequence[Question] = ()
 
     selection, regions, timing = _Shared(Selection), _Shared(Regions), _Shared(Timing)
     cleaning, windows, conditions = _Shared(Cleaning), _Shared(Windows), _Shared(Conditions)
@@ -64,14 +67,35 @@ class Settings:
     def __getitem__(self, group: type[Values]) -> Values:
         return self.groups[group]
 
+    @property
+    def explores(self) -> bool:
+        """Whether the group level tests everything."""
+        return not self.questions or self.group.explore
+
+    def changed(self, **values: object) -> "Settings":
+        """With these values of options, in every combination too."""
+        groups = {
+            kind: kind(
+                **vars(group) | {name: values[name] for name in kind.options.keys() & values}
+            )
+            for kind, group in self.groups.items()
+        }
+        combinations = {key: each.changed(**values) for key, each in self.combinations.items()}
+        return replace(self, groups=groups, combinations=combinations)
+
     def only(self, names: Collection[str]) -> "Settings":
         """With these options, and those that change no result or say where files are."""
         names = {*names, *Running.options, *FINDING_INPUTS}
-        return replace(self, groups={kind: own.only(names) for kind, own in self.groups.items()})
+        return replace(
+            self, groups={kind: group.only(names) for kind, group in self.groups.items()}
+        )
 
     def values(self, names: Collection[str]) -> dict[str, Any]:
         return {
-            n: getattr(own, n) for own in self.groups.values() for n in own.options if n in names
+            n: getattr(group, n)
+            for group in self.groups.values()
+            for n in group.options
+            if n in names
         }
 
     def plain(self, names: Collection[str], full_paths: bool = False) -> dict[str, Any]:
@@ -101,7 +125,7 @@ def build_settings(
     groups: Sequence[type[OptionGroup]] = SHARED,
 ) -> Settings:
     """Settings from option values as typed or as read from TOML, with all problems at once."""
-    declared = {name: own for group in groups for name, own in group.options.items()}
+    declared = {name: option for group in groups for name, option in group.options.items()}
     parsed: dict[type[OptionGroup], dict[str, Any]] = {group: {} for group in groups}
     problems = []
     for name, raw in given.items():
@@ -110,8 +134,10 @@ def build_settings(
         except ValueError as error:
             typed = " ".join(map(str, raw)) if isinstance(raw, list) else raw
             problems.append(f"{flag(name)} {typed}: {error}.")
-    values = {group: group(**own) for group, own in parsed.items()}
-    if problems := problems + [problem for own in values.values() for problem in own.problems()]:
+    values = {group: group(**typed_values) for group, typed_values in parsed.items()}
+    if problems := problems + [
+        problem for group in values.values() for problem in group.problems()
+    ]:
         raise UsageError("\n".join(problems))
     return Settings(values, preset, tuple(given))
 

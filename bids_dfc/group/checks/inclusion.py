@@ -50,7 +50,7 @@ class Inclusion(Work[Cohort]):
     """Runs for every cohort, so it also checks the model for the other steps."""
 
     def check(self, cohort: Cohort) -> None:
-        _require_fit(cohort)
+        require_fit(cohort)
 
     def write(self, cohort: Cohort, out: Writer) -> None:
         _write_inclusion(cohort, out)
@@ -66,7 +66,7 @@ class Inclusion(Work[Cohort]):
                 )
 
 
-def _require_fit(cohort: Cohort) -> None:
+def require_fit(cohort: Cohort) -> None:
     """A model that was asked for must fit every session that it is tested in."""
     model, options = cohort.model, cohort.settings.group
     if model.is_default:
@@ -93,7 +93,7 @@ def _require_fit(cohort: Cohort) -> None:
 def _rows_by_session(
     cohort: Cohort, hypothesis: Hypothesis, is_stacked: bool = False
 ) -> dict[str | None, list[Row]]:
-    kept = ("sub", "ses", "cond") if "cond" in hypothesis.within else ("sub", "ses")
+    kept = ("sub", "ses", *hypothesis.within)
     cells = {tuple((k, v) for k, v in r.entities.items() if k in kept) for r in cohort.results}
     runs = [RunValues(dict(cell), np.empty(0)) for cell in cells]
     samples = by_session_and_condition(runs, hypothesis.within, is_stacked)
@@ -118,7 +118,7 @@ def _write_inclusion(cohort: Cohort, out: Writer) -> None:
     columns: dict[str, list[Any]] = {"participant_id": [f"sub-{e.row.subject}" for e in entries]}
     for name in ("session", "test", "included", "reason", "run"):
         columns[name] = [getattr(entry, name) for entry in entries]
-    columns |= {name: [own[name] for own in motion] for name in MOTION}
+    columns |= {name: [measures[name] for measures in motion] for name in MOTION}
     columns |= {"unit": [model.units.get(e.row.subject) for e in entries]} if model.units else {}
     procedures = sorted(
         {family.procedure for family in _families(cohort)}, key=lambda p: (p.test, p.errors)
@@ -149,17 +149,19 @@ def _correct_by_tests(cohort: Cohort, entries: list[_Entry]) -> list[_Entry]:
         session, test, rows = family.session, family.hypothesis.name, set(family.rows)
         named = {key: family.declared.entities.get(key) for key in ("seed", "meas", "contrast")}
         what = join_entities(named | {"desc": family.declared.label, "cond": family.condition})
-        entered |= {(row, own) for row in rows for own in (test, None)}
+        entered |= {(row, label) for row in rows for label in (test, None)}
         for entry in expected.get((session, test)) or expected.get((session, None), []):
             if entry.included and entry.row not in rows:
                 absent.append((entry.row.subject, entry.session, test, entry.row, what))
     included, missed = {(e.row, e.test): e for e in entries if e.included}, []
-    for (_, session, test, row), own in sorted(grouped(absent, lambda a: a[:4]).items(), key=str):
+    for (_, session, test, row), absences in sorted(
+        grouped(absent, lambda a: a[:4]).items(), key=str
+    ):
         never = {(row, test), (row, None)} & included.keys() - entered
         for entry in map(included.__getitem__, never):
             entry.included, entry.reason = False, "no values to test"
         if not never:
-            lacking = some(list(dict.fromkeys(what for *_, what in own)), 6)
+            lacking = some(list(dict.fromkeys(what for *_, what in absences)), 6)
             missed.append(_Entry(row, session, test, False, f"no values of {lacking}"))
     if who := sorted({subject for subject, *_ in absent}):
         cohort.warn(f"Not in every test, for want of values: {subject_list(who)}.")
@@ -178,8 +180,8 @@ def _session_entries(cohort: Cohort) -> Iterator[_Entry]:
     )
     for session, results in by_entity(cohort.results, "ses").items():
         measures = {
-            subject: {result.entities["meas"] for result in own if "meas" in result.entities}
-            for subject, own in by_entity(results, "sub").items()
+            subject: {result.entities["meas"] for result in files if "meas" in result.entities}
+            for subject, files in by_entity(results, "sub").items()
         }
         every = set().union(*measures.values())
         for subject in sorted(others):
@@ -206,7 +208,7 @@ def _paired_entries(cohort: Cohort) -> Iterator[_Entry]:
             scanned = {
                 r.entities["sub"] for r in cohort.results if r.entities.get("ses") == session
             }
-            subjects = [own for own in model.subjects if not session or own in scanned]
+            subjects = [subject for subject in model.subjects if not session or subject in scanned]
             rows = [Row(subject, having[0].sessions) for subject in subjects]
             if lacking := sorted(set(rows) - set(having)):
                 who = subject_list(row.subject for row in lacking)

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -13,6 +13,7 @@ from bids_dfc.io.derivatives.locks import locked
 from bids_dfc.io.tables import read_json
 from bids_dfc.settings.combinations import SECTION
 from bids_dfc.settings.option import flag
+from bids_dfc.settings.questions import Question
 from bids_dfc.version import FORMAT_VERSION, LEAN_FORMAT, __version__
 
 NAME = "bids-dfc"
@@ -76,13 +77,19 @@ def open_dataset(
         _ignore(output_dir, [f"*_{ending.partition('.')[0]}.*" for ending in endings])
 
 
-def save_config(path: Path, values: Mapping[str, Any]) -> None:
+def save_config(path: Path, values: Mapping[str, Any], plan: Sequence[Question] = ()) -> None:
     """A file that ``--config`` reads back."""
     lines = [
         f"{flag(name)[2:]} = {json.dumps(value, ensure_ascii=False)}\n"
         for name, value in values.items()
         if value is not None and value != []
     ]
+    for question in plan:
+        keys = question.plain(full_paths=True).items()
+        lines += [
+            "\n[[question]]\n",
+            *(f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in keys),
+        ]
     write_text(path, "".join(lines))
 
 
