@@ -40,7 +40,7 @@ def skeleton(root: Path, n_subjects: int) -> None:
 
 
 def run() -> list[Row]:
-    from bids_dfc.io.discovery import discover
+    from bids_dfc.io.discovery.study import discover
     from bids_dfc.settings import build_settings
 
     seconds = {}

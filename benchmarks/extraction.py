@@ -71,7 +71,7 @@ def simulate(root: Path) -> None:
 def ours(root: Path, kind: str):
     import numpy as np
 
-    from bids_dfc.io.discovery import discover
+    from bids_dfc.io.discovery.study import discover
     from bids_dfc.settings import build_settings
 
     atlas = atlas_of(root, kind)

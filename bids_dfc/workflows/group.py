@@ -17,7 +17,7 @@ from bids_dfc.io.derivatives.group_folders import GroupFolder, replace_groups, s
 from bids_dfc.io.derivatives.records import Record, subject_records
 from bids_dfc.io.derivatives.resolved import ResolvedRun, resolved_runs
 from bids_dfc.io.derivatives.results import Result, Results, results_of
-from bids_dfc.io.discovery import find_participants, phenotype_roots
+from bids_dfc.io.discovery.study import find_participants, phenotype_roots
 from bids_dfc.io.names import with_labels
 from bids_dfc.reports.words import counted, listed
 from bids_dfc.settings import Settings

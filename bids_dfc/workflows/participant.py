@@ -25,7 +25,7 @@ from bids_dfc.io.derivatives.configuration import (
 from bids_dfc.io.derivatives.failures import Failure, note_attempt
 from bids_dfc.io.derivatives.records import differences, fingerprint, run_records
 from bids_dfc.io.derivatives.staging import clear_leftovers, outdated_groups
-from bids_dfc.io.discovery import discover
+from bids_dfc.io.discovery.study import discover
 from bids_dfc.io.runs import Run
 from bids_dfc.pipeline.steps import Step, with_parents
 from bids_dfc.settings import Settings

@@ -12,7 +12,7 @@ from bids_dfc.group.questions.places import named_regions, read_edge_table
 from bids_dfc.group.where import unselected
 from bids_dfc.io.derivatives.records import Record
 from bids_dfc.io.derivatives.resolved import resolved_runs
-from bids_dfc.io.discovery import find_participants, phenotype_roots
+from bids_dfc.io.discovery.study import find_participants, phenotype_roots
 from bids_dfc.io.events import read_events
 from bids_dfc.measures import WHOLE_RUN
 from bids_dfc.pipeline.provisions import needed_options

@@ -8,7 +8,7 @@ import numpy as np
 from nibabel import cifti2
 
 from bids_dfc.io.confounds import prepare
-from bids_dfc.io.discovery import discover
+from bids_dfc.io.discovery.study import discover
 from bids_dfc.io.readers import data_extension, reader_of
 from bids_dfc.io.series.layout import Hints, settle_layout
 from bids_dfc.settings import build_settings

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bids_dfc.errors import Caution, NothingFoundError, UsageError
-from bids_dfc.io.discovery import find_participants
+from bids_dfc.io.discovery.study import find_participants
 from tests.inputs.datasets import (
     LABELS,
     SPACE,

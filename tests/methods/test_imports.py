@@ -27,10 +27,16 @@ def imported_by(source):
             yield from (name if name in SOURCES else node.module for name in names)
 
 
+def loaded_by(module):
+    """What it imports, with the packages above each that it is not itself in."""
+    for name in set(imported_by(SOURCES[module])) & SOURCES.keys():
+        yield name
+        while (name := name.rpartition(".")[0]) and not f"{module}.".startswith(f"{name}."):
+            yield name
+
+
 def test_no_module_imports_itself_by_any_way():
-    graph = {
-        module: set(imported_by(source)) & SOURCES.keys() for module, source in SOURCES.items()
-    }
+    graph = {module: set(loaded_by(module)) for module in SOURCES}
     assert "bids_dfc.methods.graph.step" in graph["bids_dfc.methods.graph"]
     assert len(list(TopologicalSorter(graph).static_order())) == len(SOURCES)
 

@@ -1,6 +1,6 @@
 """The list of methods, and the settings that follow from their declarations."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -59,6 +59,11 @@ class Analyses(OptionGroup):
     )
 
 
+class _Registered(Catalogue):
+    def __reduce__(self) -> tuple[Callable[[], Catalogue], tuple[()]]:
+        return catalogue, ()  # else it is most of what nipype pickles for each node
+
+
 def catalogue() -> Catalogue:
     methods = [module.METHOD for module in REGISTERED]
     groups: list[type[OptionGroup]] = [
@@ -67,7 +72,7 @@ def catalogue() -> Catalogue:
         *(group for method in methods for group in method.options),
     ]
     groups.sort(key=lambda group: ("participant", "group", "running").index(group.level))
-    return Catalogue(methods, groups, remake)
+    return _Registered(methods, groups, remake)
 
 
 def remake(path: Path) -> Iterable[Any]:
