@@ -27,7 +27,7 @@ from bids_dfc.io.derivatives.records import differences, fingerprint, run_record
 from bids_dfc.io.derivatives.staging import clear_leftovers, outdated_groups
 from bids_dfc.io.discovery.study import discover
 from bids_dfc.io.runs import Run
-from bids_dfc.pipeline.steps import Step, with_parents
+from bids_dfc.pipeline.steps import Step
 from bids_dfc.settings import Settings
 from bids_dfc.settings.inputs import FINDING_INPUTS, Selection
 from bids_dfc.workflows.dry_run import describe_plans
@@ -55,13 +55,12 @@ class ParticipantLevel:
         dataset.check_output_folder(output_dir, input_dir)
         discovered = discover(input_dir, settings, any(method.needs_images for method in methods))
         last = {method.name: catalogue().last_steps(method, settings) for method in methods}
-        self.steps = with_parents(itertools.chain(*last.values()))
         tasks = {run.entities.get("task", "") for run in discovered.runs}
         self._steps_by_task = steps_by_task(tasks, settings)
         self.plans = plans = [
             plan_run(run, steps, settings, output_dir)
             for run in discovered.runs
-            if (steps := self._steps_of(run))
+            if (steps := self.steps_of(run))
         ]
         self.messages = [
             *discovered.problems,
@@ -89,11 +88,11 @@ class ParticipantLevel:
         is_full = exit_status(beyond_limits) == WriteError.exit_status
         usable = [plan for plan in plans if not (plan.failed or is_full)]
         self.all_jobs = [
-            JobSteps(plan.job, self._steps_of(plan.job.run), RunNode) for plan in usable
+            JobSteps(plan.job, self.steps_of(plan.job.run), RunNode) for plan in usable
         ]
         self.jobs = [JobSteps(plan.job, plan.steps, RunNode) for plan in usable if plan.steps]
 
-    def _steps_of(self, run: Run) -> list[Step]:
+    def steps_of(self, run: Run) -> list[Step]:
         return self._steps_by_task[run.entities.get("task", "")]
 
     def describe(self) -> str:
@@ -107,7 +106,8 @@ class ParticipantLevel:
             outcome = Outcome("No run could be analysed.", self.messages)
             return report_participants(output_dir, self.settings, outcome)
         messages = announce(self.messages, running.verbose)
-        endings = (ending for step in self.steps for ending in step.makes)
+        steps = itertools.chain(*self._steps_by_task.values())
+        endings = (ending for step in steps for ending in step.makes)
         sources = self.plans[0].job.run.datasets if self.jobs else {}
         dataset.open_dataset(output_dir, endings, running.is_lean, sources)
         with claimed(output_dir, self._configuration, running.overwrite):
@@ -125,7 +125,7 @@ class ParticipantLevel:
         for plan in self.plans:
             run, failure = plan.job.run, None
             problems = problems_among(plan.messages) or errors.get(plan.job.where, [])
-            if problems or not is_done(plan.job, self._steps_of(run)):
+            if problems or not is_done(plan.job, self.steps_of(run)):
                 failed.append(run.name)
                 failure = self._failure(run.entities, problems, plan.job.fingerprints)
             note_attempt(self.output_dir, run.entities, failure)

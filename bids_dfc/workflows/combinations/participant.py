@@ -105,7 +105,7 @@ def _share_steps(levels: Sequence[ParticipantLevel]) -> tuple[int, int]:
     made: dict[str, Path] = {}
     for level in levels:
         for plan in (plan for plan in level.plans if not plan.failed):
-            done = (step for step in level.steps if step not in plan.steps)
+            done = (step for step in level.steps_of(plan.job.run) if step not in plan.steps)
             made |= {_identity(step, plan.job): level.output_dir for step in done}
     n_shared, disk_bytes = 0, 0
     for level in levels:
