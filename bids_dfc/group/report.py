@@ -1,5 +1,6 @@
 """The sentences on the group model."""
 
+import math
 from collections.abc import Iterator
 
 from bids_dfc.io.derivatives.stored_tests import ORDINARY, WILD
@@ -75,7 +76,8 @@ def _plan(source: GroupSource, methods: Methods) -> Iterator[str]:
         if not row.n_tested:
             yield f"{text}, which could not be tested."
             continue
-        text += f", {side.get(row.direction, 'two-sided')}, in n = {row.n}, by {row.resamples:,} "
+        kind = side.get(row.direction, "two-sided" if math.isnan(row.f) else "an F test")
+        text += f", {kind}, in n = {row.n}, by {row.resamples:,} "
         text += _SHUFFLES.get(row.shuffling, row.shuffling)
         if row.n_tested > 1:
             text += " and the maximum statistic"
@@ -86,12 +88,15 @@ def _plan(source: GroupSource, methods: Methods) -> Iterator[str]:
         )
     yield f"The level was {source.alpha:g}, for resampled p values {methods.cite('winkler2014')}."
     if any(row.unit == "z" for row in rows):
-        yield "Correlations were Fisher z-transformed before they were averaged or tested."
+        yield (
+            "Each run's mean or static correlation was Fisher z-transformed, and then averaged "
+            "over runs and over any edges."
+        )
     if sum(bool(row.n_tested) for row in rows) > 1:
         yield (
             "p values were corrected over the questions by step-down min-p "
-            f"{methods.cite('westfall1993')}, and by Holm's method between questions that could "
-            "not share their resamples."
+            f"{methods.cite('westfall1993')}, which adds the chances of any questions that cannot "
+            "share their resamples."
         )
     if bounded := [
         f"{row.question} ({row.smallest_effect:g})" for row in rows if row.smallest_effect > 0

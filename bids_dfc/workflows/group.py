@@ -25,7 +25,7 @@ from bids_dfc.settings.inputs import Phenotypes
 from bids_dfc.workflows.freshness import check_freshness, refuse_mixed_settings, require_whole
 from bids_dfc.workflows.outcome import Outcome, announce
 from bids_dfc.workflows.participant import outdated_warnings
-from bids_dfc.workflows.plan import how_to_add
+from bids_dfc.workflows.plan_additions import how_to_add
 from bids_dfc.workflows.poor_runs import poor_runs
 from bids_dfc.workflows.registry import catalogue
 from bids_dfc.workflows.reports import report_group
@@ -68,7 +68,7 @@ class GroupLevel:
         try:
             self.jobs = self.all_jobs = study_jobs(level, self.cohorts, self.messages)
         except NotComputedError as error:
-            remedy = how_to_add(input_dir, output_dir, settings, error.question)
+            remedy = how_to_add(input_dir, output_dir, settings, error.questions)
             raise UsageError(error.cause, remedy) from None
 
     def _job(self, runs: Mapping[str, ResolvedRun]) -> GroupJob:

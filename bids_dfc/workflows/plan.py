@@ -1,6 +1,5 @@
 """What a plan asks of the participant level, and what a folder remembers of its study."""
 
-import shlex
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +11,6 @@ from bids_dfc.pipeline.steps import Step, with_parents
 from bids_dfc.settings import Settings, options_of
 from bids_dfc.settings.combinations import SECTION
 from bids_dfc.settings.inputs import FINDING_INPUTS, Regions, Timing
-from bids_dfc.settings.option import flag
 from bids_dfc.settings.questions import Question
 from bids_dfc.workflows.registry import catalogue, declared_options
 
@@ -23,7 +21,7 @@ _REMEMBERED = {*FINDING_INPUTS, *options_of(Regions, Timing)} - {"bids_filter_fi
 def completed(level: str, output_dir: Path, settings: Settings) -> Settings:
     """With how the study was found and read before, and with what a plan needs, where the command
     does not say. ``--overwrite`` starts afresh."""
-    saved = _saved(output_dir)
+    saved = saved_options(output_dir)
     names = {"raw_dir"} if level == "group" else _REMEMBERED
     if level == "participant" and settings.running.overwrite:
         names, saved = set(), {}
@@ -32,7 +30,7 @@ def completed(level: str, output_dir: Path, settings: Settings) -> Settings:
     filled = {name: saved[name] for name in names - given if name in saved}
     needs = joined(needed_options(each, settings, catalogue()) for each in settings.questions)
     if needs and level == "participant" and "analyses" not in given:
-        needs = {"store": saved.get("store", "lean"), **_with_saved(needs, saved)}
+        needs = {"store": saved.get("store", "lean"), **with_saved(needs, saved)}
         filled |= {name: value for name, value in needs.items() if name not in given}
     return settings.changed(**filled)
 
@@ -43,7 +41,9 @@ def steps_by_task(tasks: Collection[str], settings: Settings) -> dict[str, list[
     if settings.questions and "analyses" not in settings.given:
         for task in tasks:
             asked = [
-                each for each in settings.questions if task in (_tasks(each, settings) or tasks)
+                each
+                for each in settings.questions
+                if task in (named_tasks(each, settings) or tasks)
             ]
             needs = joined(needed_options(each, settings, catalogue()) for each in asked)
             by_task[task] = settings.changed(analyses=needs.get("analyses", ()))
@@ -58,46 +58,18 @@ def steps_by_task(tasks: Collection[str], settings: Settings) -> dict[str, list[
     if tasks and not any(steps.values()):
         question = settings.questions[0]
         key = "task" if question.task else "test"
-        raise question.unknown(key, _tasks(question, settings)[0], sorted(tasks))
+        raise question.unknown(key, named_tasks(question, settings)[0], sorted(tasks))
     return steps
 
 
-def _tasks(question: Question, settings: Settings) -> list[str]:
+def named_tasks(question: Question, settings: Settings) -> list[str]:
     """Those that it names; none if it may be of any."""
     from bids_dfc.group.questions.model import tasks_of  # which loads the group's libraries
 
     return [question.task.removeprefix("task-")] if question.task else tasks_of(question, settings)
 
 
-def how_to_add(input_dir: Path, output_dir: Path, settings: Settings, question: Question) -> str:
-    """The command that computes what the results lack for a question."""
-    saved = _saved(output_dir)
-    needs = needed_options(question, settings, catalogue())
-    analyses = needs.pop("analyses", None)
-    needs = {k: value for k, value in _with_saved(needs, saved).items() if value != saved.get(k)}
-    chosen = needs | {"analyses": analyses, "task_label": tuple(_tasks(question, settings))}
-    words = [word for name, value in chosen.items() if value for word in _as_flag(name, value)]
-    replaces = [flag(name) for name in needs if name in saved]
-    words += ["--overwrite"] if replaces else []
-    kept = (
-        f"It redoes only the steps that take {' or '.join(replaces)}."
-        if replaces
-        else "It redoes nothing."
-    )
-    if output_dir.parent.name == SECTION:
-        return f"Rerun the participant level of the {SECTION} with: {shlex.join(words)}. {kept}"
-    start = [
-        "bids-dfc",
-        input_dir,
-        output_dir,
-        "participant",
-        "--config",
-        output_dir / "logs/settings.toml",
-    ]
-    return f"This adds it:\n  {shlex.join([*map(str, start), *words])}\n{kept}"
-
-
-def _saved(output_dir: Path) -> dict[str, object]:
+def saved_options(output_dir: Path) -> dict[str, object]:
     """The participant level's options, but for those whose files are not here."""
     folders = [
         output_dir,
@@ -116,12 +88,7 @@ def _saved(output_dir: Path) -> dict[str, object]:
     return saved
 
 
-def _with_saved(needs: Mapping[str, object], saved: Mapping[str, object]) -> dict[str, object]:
+def with_saved(needs: Mapping[str, object], saved: Mapping[str, object]) -> dict[str, object]:
     """What the folder has stays, so that a need which it meets changes nothing."""
     merged = joined([{name: saved[name] for name in needs if name in saved}, needs])
     return {k: v if isinstance(v, tuple) else saved.get(k) or v for k, v in merged.items()}
-
-
-def _as_flag(name: str, value: object) -> list[str]:
-    values = value if isinstance(value, tuple) else () if value is True else (value,)
-    return [flag(name), *map(str, values)]

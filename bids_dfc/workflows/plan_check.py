@@ -93,12 +93,12 @@ def _check_labels(question: Question, jobs: Sequence[RunJob], conditions: dict[s
         raise question.unknown("condition", question.condition, names)
     # Methods have further contrasts of their own, so only what looks like a slip is refused.
     names = [text.partition("=")[0].strip() for text in jobs[0].settings.model.contrasts] or names
-    if (
-        question.contrast
-        and question.contrast not in (*names, *conditions)
-        and get_close_matches(question.contrast, names, 1, 0.75)
-    ):
-        raise question.unknown("contrast", question.contrast, names)
+    if (contrast := question.contrast) and contrast not in (*names, *conditions):
+        if " " in contrast:
+            remedy = f"Name it above the questions, as in contrasts = ['load={contrast}']."
+            raise question.refuse("contrast", "it takes a name, not an expression.", remedy)
+        if get_close_matches(contrast, names, 1, 0.75):
+            raise question.unknown("contrast", contrast, names)
 
 
 def _check_model(

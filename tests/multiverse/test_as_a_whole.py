@@ -56,7 +56,7 @@ def test_a_failure_in_the_last_combination_changes_no_file(dfc, folders):
     before = every_file(folders[1])
     failed = dfc(*folders, *GROUP, *STATES, "--states", 5)  # a full window has four frames in all
     assert failed.status == 65 and "No combination's results were replaced" in failed.stdout
-    assert "could not be made: states and states edge tests" in failed.stderr
+    assert "could not be made: states, states tests and states edge tests" in failed.stderr
     assert every_file(folders[1]) == before
 
 

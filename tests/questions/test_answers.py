@@ -114,6 +114,7 @@ def test_p_and_pplan_equal_those_of_every_sign_flip(study):
     order = np.argsort(p[:, 0])
     steps = [(p[order[step:]].min(axis=0) <= p[at, 0]).mean() for step, at in enumerate(order)]
     assert_allclose(rows.p, p[:, 0], atol=1e-5)
+    assert_allclose(study.table("desc-measures").c.dropna(), differences, atol=1e-5)
     assert_allclose(rows.pplan.iloc[order], np.maximum.accumulate(steps), atol=1e-5)
 
 
@@ -147,6 +148,7 @@ def test_verdicts_follow_the_bound_and_the_direction(study):
         "it is ruled out that" in rows.sentence["down"]
         and "was lower in group ill" in rows.sentence["down"]
     )
+    assert "opposite to the predicted" in rows.warnings["down"] and pd.isna(rows.warnings["up"])
     assert "no evidence that" in rows.sentence["open"] and rows.p["down"] > 0.99
     power = stats.nct.sf(stats.t.ppf(0.975, df), df, rows.detectable["open"] / se)
     assert power == pytest.approx(0.8, abs=1e-3) and np.isnan(rows.n_needed["open"])
@@ -178,6 +180,7 @@ def test_tasks_simple_effects_slopes_and_f_tests(study):
         least_squares(z, ill, men, ill * men)[0], abs=1e-5
     )
     assert rows.effect["slope"] == pytest.approx(least_squares(z, people.age, ill)[0], rel=1e-3)
+    assert " z per unit of age with 80% power" in rows.evidence["slope"]
     assert rows.n.tolist() == [20] * 5 and rows.f["sites"] > 0 and np.isnan(rows.effect["sites"])
     assert "was higher in task game than in task rest" in rows.sentence["tasks"]
     measures = study.table("desc-measures").query("session == 'pre'")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.questions.support import ASKED, AT_REST, least_squares, plan_file
-from tests.support import only, read_tsv
+from tests.support import each, only, read_tsv
 
 WRONG = [
     ({"from": "Defualt"}, "from", "Did you mean Default?"),
@@ -35,6 +35,8 @@ WRONG = [
     ({"test": "site", "model": "~ site", "direction": "less"}, "direction", "no sign"),
 ]
 WRONG_FOR_THE_RESULTS = [
+    ({"where": "group == ill", "test": "age"}, "where", "the question's model"),
+    ({"condition": "go", "task": "game"}, "condition", "whole run alone"),
     ({"task": None}, "task", "game, rest"),
     ({"session": None}, "session", "post, pre"),
     ({"from": "D1", "to": "D1"}, "from", "leaves none"),
@@ -126,6 +128,30 @@ def test_each_task_gets_the_analyses_of_its_own_questions(dfc, study, tmp_path):
         ).ok().stderr.replace("warning: study: Another plan", "")
 
 
+def test_the_commands_that_add_leave_every_task_with_one_setting(dfc, study, tmp_path):
+    others = shutil.ignore_patterns("sub-1*", "sub-0[6-9]", "ses-post")
+    source, out = (
+        shutil.copytree(study.root / "in", tmp_path / "in", ignore=others),
+        tmp_path / "out",
+    )
+    above = 'group_model = "~ group"\nstep = "9tr"\nexcess_surrogates = 2\n'
+    plan = plan_file(tmp_path / "plan.toml", {"rest": ASKED}, above)
+    dfc(source, out, "participant", "--config", plan).ok()
+    in_game = {"task": "game", "test": "group"}
+    questions = {
+        "rest": ASKED,
+        "edge": in_game | {"measure": "edge", "feature": "effect", "contrast": "load"},
+        "varies": in_game | {"feature": "excess", "metric": "clustering"},
+    }
+    plan_file(plan, questions, above + 'contrasts = ["load=go - stop"]')
+    refused = dfc(source, out, "group", "--config", plan).stderr
+    assert "Question edge, varies:" in refused
+    for line in each(line for line in refused.splitlines() if line.startswith("  bids-dfc")):
+        dfc(*shlex.split(line)[1:]).ok()
+    dfc(source, out, "group", "--config", plan).ok()
+    assert read_tsv(out / "group/main/desc-answers_table.tsv").n.tolist() == [6, 6, 6]
+
+
 def test_a_further_command_remembers_how_the_study_was_found(dfc, tmp_path):
     rng, (source, out) = np.random.default_rng(0), (tmp_path / "in", tmp_path / "out")
     source.mkdir()
@@ -151,6 +177,7 @@ def test_each_question_gets_its_specification_curve(dfc, study, small, tmp_path)
     for row in curves.query("question == 'mean'").itertuples():
         alone = read_tsv(out / "multiverse" / row.combination / "group/main/desc-answers_table.tsv")
         assert (row.effect, row.p) == pytest.approx((alone.effect[1], alone.p[1]))
+    assert set(curves.expression) == {ASKED["test"]}
     assert len(curves) == 4 and (curves.pplan >= curves.pjoint).all()
     one = out / "multiverse" / row.combination
     dfc(small, one, "group").ok()  # keeps the plan, as it asks for nothing else

@@ -25,7 +25,7 @@ from bids_dfc.io.derivatives.records import fingerprint
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.pipeline.steps import Work
 from bids_dfc.settings.questions import EACH
-from bids_dfc.stats.group.subjects import SubjectValues, by_session_and_condition
+from bids_dfc.stats.group.subjects import Row, SubjectValues, by_session_and_condition
 from bids_dfc.stats.step_down import step_down
 
 _INFLATED = (
@@ -126,6 +126,11 @@ def _answered(
     ):
         warnings.append("No resample was as extreme, so p is at its floor: more might lower pplan.")
     pequivalence, (low, high) = tested.equivalence_p(), statistics.interval()
+    if (side := result.hypothesis.side) and max(side * low[at], side * high[at]) < 0:
+        warnings.append(
+            "The whole interval lies opposite to the predicted direction, which this test cannot "
+            "support. Check which way round the expression is."
+        )
     detectable, n_needed = tested.sensitivity(alpha)
     row = replace(
         row,
@@ -156,9 +161,12 @@ def _answered(
         resamples=result.procedure.permutations,
     )
     if row.verdict == SUPPORTED and pequivalence <= alpha:
-        warnings.append("The effect is there, and it is smaller than smallest_effect.")
+        warnings.append("The effect is there, and it is smaller than the least that would matter.")
     return replace(
-        row, evidence=wording.evidence_text(row, _points(tested), statistics.df1[at], n_questions)
+        row,
+        evidence=wording.evidence_text(
+            row, result.hypothesis, _points(tested), statistics.df1[at], n_questions
+        ),
     )
 
 
@@ -173,18 +181,23 @@ def _signs(tested: Tested, alpha: float) -> list[float]:
 
 
 def _measures(values: Values, row: Answer) -> list[SubjectMeasure]:
-    """Conditions and tasks are subtracted, and each session keeps its own row."""
-    within, features = values.asked.test.without("ses").within, values.features
-    samples = by_session_and_condition(features.runs, within).values()
-    gathered = (
-        SubjectValues.gather(each, features.declared.feature.fisher_z, np.empty) for each in samples
-    )
-    differences = "".join(f"; {key} {a} minus {b}" for key, (a, b) in within.items())
-    description = row.subject + differences
-    return [
-        SubjectMeasure(row.question, description, row.unit, each.rows, each[:, :][:, 0])
-        for each in gathered
-    ]
+    """What the test pairs is subtracted. A difference of sessions goes to the first one's row."""
+    within, features = values.asked.test.within, values.features
+    description = row.subject
+    for key, (first, second) in within.items():
+        description += f"; {key} {first} minus {second}"
+        if key == "ses":
+            description += f", in the row of {first}"
+    measures = []
+    for runs in by_session_and_condition(features.runs, within).values():
+        gathered = SubjectValues.gather(runs, features.declared.feature.fisher_z, np.empty)
+        rows = gathered.rows
+        if "ses" in within:
+            rows = [Row(each.subject, within["ses"][:1]) for each in rows]
+        measures.append(
+            SubjectMeasure(row.question, description, row.unit, rows, gathered[:, :][:, 0])
+        )
+    return measures
 
 
 def _write_elements(tested: Tested, out: Writer) -> None:

@@ -24,11 +24,12 @@ from bids_dfc.stats.group.hypotheses import INTERCEPT, Hypothesis
 
 
 class NotComputedError(UsageError):
-    """The results lack the feature of a question, which the participant level could add."""
+    """The results lack the features of these questions, which the participant level could add."""
 
-    def __init__(self, question: Question):
-        super().__init__(f"Question {question.name}: these results do not hold its feature.")
-        self.question = question
+    def __init__(self, questions: Sequence[Question]):
+        names = ", ".join(question.name for question in questions)
+        super().__init__(f"Question {names}: these results do not hold the feature.")
+        self.questions = questions
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +55,19 @@ class Asked:
 def bind_plan(cohorts: Sequence[Cohort]) -> list[Asked]:
     """``cohorts`` are the study's, each of one task."""
     offers: dict[tuple[str, ...], list[Candidate]] = {}
-    plan = []
+    plan: list[Asked] = []
+    lacking: list[Question] = []
     for question in cohorts[0].settings.questions:
         needed_options(question, cohorts[0].settings, cohorts[0].catalogue)
         if (tasks := tuple(tasks_of(question, cohorts[0].settings))) not in offers:
             offering = _paired(question, cohorts, tasks) if tasks else cohorts
             offers[tasks] = [candidate for cohort in offering for candidate in _offered(cohort)]
-        plan.append(_bind(question, cohorts, offers[tasks], tasks))
+        try:
+            plan.append(_bind(question, cohorts, offers[tasks], tasks))
+        except NotComputedError:
+            lacking.append(question)
+    if lacking:
+        raise NotComputedError(lacking)
     return plan
 
 
@@ -96,7 +103,7 @@ def _bind(
         question = replace(question, feature=question.test, test=INTERCEPT)
     candidates = of_feature(question, offers)
     if not is_computed(question, candidates):
-        raise NotComputedError(question)
+        raise NotComputedError([question])
     chosen = choose(question, candidates)
     features, cohort = chosen.features, _own_cohort(question, chosen.cohort, tasks)
     if not cohort.model.hypotheses[0].effects and not features.declared.feature.zero_is_null:
@@ -117,6 +124,7 @@ def _bind(
         raise question.refuse("combine", f"these {elements.kind.noun}s lie in no networks.", remedy)
     with naming(question, "test"):
         Comparability(checks(cohort)[0]).check(cohort)
+    with naming(question, "where" if question.where else "model", UsageError):
         require_fit(cohort)
     origins = [
         each.where
@@ -180,6 +188,11 @@ def _conditions(
         return paired
     if question.condition:
         if (label := by_name.get(question.condition, question.condition)) not in labels:
+            if labels == {WHOLE_RUN}:
+                cause = f"here {question.feature} is of the whole run alone."
+                raise question.refuse(
+                    "condition", cause, "Leave it out, or choose another feature."
+                )
             raise question.unknown("condition", question.condition, by_name)
         return [label]
     if WHOLE_RUN not in labels and len(labels) > 1:

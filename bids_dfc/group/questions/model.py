@@ -13,8 +13,10 @@ from bids_dfc.stats.group.hypotheses import INTERCEPT
 
 
 @contextmanager
-def naming(question: Question, key: str) -> Iterator[None]:
-    """An error of the options that stand behind a key is told as the question's."""
+def naming(question: Question, key: str, kind: type[DfcError] | None = None) -> Iterator[None]:
+    """An error of the options that stand behind a key is told as the question's, and of this
+    ``kind`` if one is given.
+    """
     try:
         yield
     except DfcError as error:
@@ -23,7 +25,8 @@ def naming(question: Question, key: str) -> Iterator[None]:
         key = "model" if error.cause.startswith("--group-model") else key
         cause = error.cause.replace("--group-tests question: ", "").replace("'question=", "'")
         cause = question.refuse(key, cause.removeprefix("--group-tests ")).cause
-        raise type(error)(cause, error.remedy.replace("NAME=", ""), error.path) from None
+        remedy = error.remedy.replace("NAME=", "").replace("--group-model", "the question's model")
+        raise (kind or type(error))(cause, remedy, error.path) from None
 
 
 def settings_of(question: Question, settings: Settings) -> Settings:
@@ -60,7 +63,9 @@ def model_of(
                 names = nearest(name, (test.name for test in model.hypotheses))
                 cause = f"the model {model.formula!r} has no test {name!r}."
                 raise question.refuse(
-                    "test", cause, f"{names} Or write such as 'group:A - group:B'."
+                    "test",
+                    cause,
+                    f"{names} Or write such as 'group:A - group:B' or 'cond:A - cond:B'.",
                 )
         if not (test := defaults.get(name.casefold())):
             model = CohortModel(own_settings.group, sources, conditions, tasks)

@@ -12,13 +12,16 @@ from bids_dfc.io.derivatives.answers_file import RULED_OUT, SUPPORTED, Answer
 from bids_dfc.measures import WHOLE_RUN
 from bids_dfc.reports.words import counted, listed, number
 from bids_dfc.settings.questions import MEAN
+from bids_dfc.stats.group.hypotheses import Hypothesis
 from bids_dfc.stats.group.subjects import Row
 
 _GRAPH_METRICS = "graph metrics"
 
 
-def _with_unit(value: float, unit: str) -> str:
-    return f"{number(value)} ({unit})" if "," in unit else f"{number(value)} {unit}".strip()
+def _with_unit(value: float, unit: str, test: Hypothesis) -> str:
+    text = f"{number(value)} ({unit})" if "," in unit else f"{number(value)} {unit}".strip()
+    slopes = [str(effect.variable) for effect in test.effects if not (effect.levels or effect.at)]
+    return f"{text} per unit of {listed(slopes)}" if slopes else text
 
 
 def title(asked: Asked) -> str:
@@ -103,7 +106,7 @@ def sentence(row: Answer, values: Values, signs: Sequence[float]) -> str:
             if n_alike < len(signs):
                 text += f", and the other way in {len(signs) - n_alike:,}"
     elif row.verdict == RULED_OUT:
-        size = _with_unit(row.smallest_effect, row.unit)
+        size = _with_unit(row.smallest_effect, row.unit, asked.test)
         text = f"it is ruled out that {what} {predicted} by {size} or more{anywhere}"
     elif row.n_tested:
         text = f"no evidence that {what} {predicted}{anywhere}"
@@ -114,7 +117,9 @@ def sentence(row: Answer, values: Values, signs: Sequence[float]) -> str:
     return f"{title(asked)}: {text}{_among(values)}."
 
 
-def evidence_text(row: Answer, points: Sequence[Point], df1: float, n_questions: int) -> str:
+def evidence_text(
+    row: Answer, test: Hypothesis, points: Sequence[Point], df1: float, n_questions: int
+) -> str:
     estimate = estimate_text(row, points, df1)
     text = sample_size(points)
     text += f". Strongest, {row.strongest}: " if row.n_tested > 1 else ": "
@@ -125,7 +130,7 @@ def evidence_text(row: Answer, points: Sequence[Point], df1: float, n_questions:
     if row.verdict == RULED_OUT:
         text += f"; equivalence p = {row.pequivalence:.2g}"
     if not isnan(row.detectable):
-        size = _with_unit(row.detectable, row.unit)
+        size = _with_unit(row.detectable, row.unit, test)
         text += f". Alone, this test would find {size} with 80% power"
     if not isnan(row.n_needed) and row.n_needed > row.n:
         text += f", and {number(row.smallest_effect)} with n = {number(row.n_needed)}"

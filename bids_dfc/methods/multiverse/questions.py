@@ -1,6 +1,7 @@
 """Each planned question in every combination, with the same subjects and the same resamples."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from bids_dfc.group.questions.testing import Tested, test_question
 from bids_dfc.group.questions.values import Values, read_values
 from bids_dfc.group.questions.wording import described
 from bids_dfc.group.row_tables import Cells
+from bids_dfc.group.wording import expression
 from bids_dfc.io.derivatives.writer import Writer
 from bids_dfc.io.tables.table import some
 from bids_dfc.pipeline.steps import Work
@@ -100,7 +102,7 @@ def _on_common_rows(
 
 
 def _cells(combination: Combination, tested: Tested) -> Cells:
-    result, at = tested.result, tested.evidence.strongest
+    result, at, asked = tested.result, tested.evidence.strongest, tested.values.asked
     statistics, (low, high) = result.statistics, result.statistics.interval()
     return {
         "question": result.hypothesis.name,
@@ -115,4 +117,7 @@ def _cells(combination: Combination, tested: Tested) -> Cells:
         "t": statistics.t[at],
         "f": statistics.f[at],
         "p": tested.p,
+        "pequivalence": tested.equivalence_p(),
+        "expression": expression(result.hypothesis, partial(asked.cohort.typed, "cond")),
+        "direction": asked.question.direction,
     }

@@ -56,13 +56,19 @@ def _question_sentences(source: GroupSource, methods: Methods) -> Iterator[str]:
 
 
 def question_line(name: str, rows: "pd.DataFrame", alpha: float) -> str:
-    pjoint, pplan = rows["pjoint"].iloc[0], rows["pplan"].iloc[0]
-    return (
-        f"Question {name}, over all combinations: "
-        f"{'supported' if pplan <= alpha else 'inconclusive'} (joint p = {pjoint:.2g}, "
-        f"{pplan:.2g} over the plan). Its own p is at most {alpha:g} in "
-        f"{(rows['p'] <= alpha).sum()} of {len(rows)}."
+    """Ruled out takes an equivalence test that passes in every combination."""
+    first, n_equivalent = rows.iloc[0], (rows["pequivalence"] <= alpha).sum()
+    verdict = "ruled out" if n_equivalent == len(rows) else "inconclusive"
+    if first["pplan"] <= alpha:
+        verdict = "supported"
+    text = (
+        f"Question {name} ({first['expression']}; direction {first['direction']}), over all "
+        f"combinations: {verdict} (joint p = {first['pjoint']:.2g}, {first['pplan']:.2g} over the "
+        f"plan). Its own p is at most {alpha:g} in {(rows['p'] <= alpha).sum()} of {len(rows)}"
     )
+    if rows["pequivalence"].notna().any():
+        text += f", and its smallest effect is excluded in {n_equivalent}"
+    return f"{text}."
 
 
 def _headlines(source: GroupSource) -> Iterator[str]:

@@ -54,6 +54,13 @@ def _inclusion(source: GroupSource) -> Check:
     left_out = listing[listing["included"] == 0]
     n_included = listing.loc[listing["included"] == 1, "participant_id"].nunique()
     text = f"{words.counted(n_included, 'participant')} entered the group model."
+    if source.answers.rows:
+        text = (
+            f"{words.counted(n_included, 'participant')} could enter the tests. Each answer gives "
+            "its own n, and names those who lacked a value."
+        )
+        if left_out.empty:
+            return Check("Who is included", "info", text)
     if left_out.empty:
         return Check("Who is included", "ok", f"{text} Nobody was left out.")
     has_run = left_out.get("run", pd.Series(MISSING, left_out.index)) != MISSING
